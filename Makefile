@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := boards export firmware_py host train
+
+.PHONY: demo test lint types clean
+
+demo: .venv/installed
+	$(BIN)/myoedge demo
+
+test: lint types
+	$(BIN)/pytest -n 2
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy does not follow package-dir, so it reads a tree of links laid out as the installed package.
+types: .venv/installed-dev
+	mkdir -p build/types/myoedge
+	for path in $(FOLDERS) api/*.py; do ln -sfn "$(CURDIR)/$$path" build/types/myoedge/; done
+	MYPYPATH=build/types $(BIN)/mypy -p myoedge
+
+# torch goes first and by version, so that pip takes a CPU build where it has one.
+.venv/installed: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet torch==2.13.0
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/pip install --quiet -e '.[dev]'
+	touch $@
+
+clean:
+	rm -rf .venv build myoedge-demo *.egg-info

@@ -1,0 +1,1 @@
+"""EMG decoders, from a recording to a bit-exact controller."""

@@ -1,0 +1,1 @@
+"""The kernels of each tier; `firmware_py.tiers` picks among them."""

@@ -1,0 +1,1 @@
+"""Things that run a model: emulators, processes and boards."""

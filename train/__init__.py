@@ -1,0 +1,1 @@
+"""Readers, filter design, models and metrics."""
