@@ -1,9 +1,12 @@
 """The one type that every reader returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
+
+Role = Literal["signal", "time", "counter"]
 
 
 @dataclass(frozen=True)
@@ -11,17 +14,54 @@ class ReadOptions:
     """What the user says about a file that the file does not say itself."""
 
     rate_hz: float | None = None
+    names: tuple[str, ...] = ()  # for the columns of a file without a header
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    time_column: str | None = None  # "none" reads a file as if it had no clock and no counter
+    time_unit: str | None = None
+    targets_from: tuple[str, ...] = ()  # a file for each recording, or one ending such as ".mot"
+    targets_rate_hz: float | None = None
+    targets_offset_s: float = 0.0
+    label_pattern: str | None = None
 
 
 @dataclass(frozen=True)
 class Channel:
+    """One column of a recording."""
+
     name: str
     values: NDArray[Any]  # numbers, or words for a label
     rate_hz: float | None = None
     unit: str | None = None
+    role: Role = "signal"
+    start_s: float | None = None  # the first sample's time, where the file tells it
+    # Each sample's time after the first, only where samples are lost or unevenly spaced.
+    elapsed_s: NDArray[np.float64] | None = None
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype.kind in "fiub"
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Samples are missing just before sample `index`."""
+
+    index: int
+    lost: int | None  # None where the clock or the counter started anew
 
 
 @dataclass(frozen=True)
 class Recording:
+    """The channels of one file. `gaps` and `rows` hold for those that have a sample in each row."""
+
     source: str
     channels: tuple[Channel, ...]
+    format: str = "arrays"
+    gaps: tuple[Gap, ...] = ()
+    rows: NDArray[np.int64] | None = None  # each sample's data row, if damaged rows were left out
+    named: bool = True  # False if the file has no header, so that its columns are only numbered
+    rate_basis: str | None = None  # where the rate comes from, in words
+    rate_error: float = 0.0  # how far off the rate may be, as a fraction, if it was measured

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..export.atomic import PathLike
-from .recording import ReadOptions, Recording
+from ..export.errors import MyoedgeError
+from .readers import read_recording
+from .recording import Channel, ReadOptions, Recording
 
 Source = PathLike | Recording
 
@@ -54,4 +57,49 @@ def load_takes(
     `rate_hz` and `units` are those of a model that is to read the takes: a file that states
     another rate is refused, one that states none gets it, and stated units are converted.
     """
-    raise NotImplementedError
+    takes = []
+    for source in sources:
+        found = source if isinstance(source, Recording) else read_recording(source, options)
+        targets = _match(found, columns.targets)
+        label = _match(found, (columns.label,))[0] if columns.label else None
+        cue = _match(found, (columns.cue,))[0] if columns.cue else None
+        taken = {one.name for one in (*targets, label, cue) if one}
+        emg = [one for one in _match(found, columns.emg) if one.name not in taken]
+        rate = emg[0].rate_hz or (options and options.rate_hz) or rate_hz
+        if not rate:
+            raise MyoedgeError(f"{found.source} does not tell its rate; give it with --rate")
+        labels = None
+        if label:
+            words = [f"{x:g}" for x in label.values] if label.is_numeric else label.values
+            labels = np.array(words, dtype=str)
+        takes.append(
+            Take(
+                found.source,
+                rate,
+                _stack(emg),
+                tuple(one.name for one in emg),
+                tuple(one.unit for one in emg),
+                _stack(targets) if targets else None,
+                tuple(one.name for one in targets),
+                tuple(one.unit for one in targets),
+                labels,
+                label.name if label else None,
+                cue.values.astype(float) if cue else None,
+                cue.name if cue else None,
+            )
+        )
+    return takes
+
+
+def _stack(channels: list[Channel]) -> NDArray[np.float64]:
+    return np.column_stack([one.values for one in channels]).astype(float)
+
+
+def _match(recording: Recording, patterns: tuple[str, ...]) -> list[Channel]:
+    chosen = []
+    for pattern in patterns:
+        hits = [c for c in recording.channels if c.name == pattern or fnmatchcase(c.name, pattern)]
+        if not hits:
+            raise MyoedgeError(f"{recording.source} has no column {pattern}; see 'myoedge info'")
+        chosen += hits
+    return chosen

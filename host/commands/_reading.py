@@ -1,0 +1,111 @@
+"""The flags that say how a recording is read, and which of its columns to use."""
+
+import argparse
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ...train.recording import ReadOptions
+    from ...train.takes import Columns
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+def _finite(text: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' is not a number")
+
+
+def _rate(text: str) -> float:
+    if (rate_hz := _finite(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"a rate is above 0 Hz, not {text}")
+    return rate_hz
+
+
+def _delimiter(text: str) -> str:
+    if len(mark := _DELIMITERS.get(text, text)) != 1 or mark.isalnum() or mark in '"\r\n':
+        raise argparse.ArgumentTypeError("give comma, semicolon, tab, space or one other mark")
+    return mark
+
+
+def _names(text: str) -> tuple[str, ...]:
+    """Split at commas. `load_takes` joins the parts again where a name holds a comma."""
+    return tuple(part.strip() for part in text.split(",") if part.strip())
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading files (seldom needed: see 'myoedge info')"
+    ).add_argument
+    add("--rate", type=_rate, metavar="HZ", help="samples a second, if the file does not tell")
+    add("--names", type=_names, default=(), metavar="A,B,...", help="name a file's columns")
+    add("--delimiter", type=_delimiter, metavar="MARK", help="comma, semicolon, tab or space")
+    add("--decimal", choices=_DECIMALS, metavar="MARK", help="decimal mark: point or comma")
+    add("--encoding", metavar="NAME", help="code page of a text file, such as cp1251")
+    add("--sheet", metavar="NAME", help="sheet of a workbook, by name or number")
+    add("--time", metavar="COLUMN", help="the time column; 'none' ignores clock and counter")
+    add("--time-unit", choices=("s", "ms", "us", "ns"), help="unit of the time column")
+    add(
+        "--targets-from",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="file that holds the targets or labels: repeat it for each recording, or give a "
+        "folder or an ending such as .mot to pair files by name",
+    )
+    add("--targets-rate", type=_rate, metavar="HZ", help="rate of that file, if it does not tell")
+    add(
+        "--targets-offset",
+        type=_finite,
+        default=0.0,
+        metavar="MS",
+        help="how long after the EMG that file starts",
+    )
+    add(
+        "--label-pattern",
+        metavar="REGEX",
+        help="with --label filename: the part of the path that is the label, as a group",
+    )
+
+
+def read_options(arguments: argparse.Namespace) -> "ReadOptions":
+    from ...train.recording import ReadOptions
+
+    return ReadOptions(
+        rate_hz=arguments.rate,
+        names=arguments.names,
+        delimiter=arguments.delimiter,
+        decimal=_DECIMALS.get(arguments.decimal),
+        encoding=arguments.encoding,
+        sheet=arguments.sheet,
+        time_column=arguments.time,
+        time_unit=arguments.time_unit,
+        targets_from=tuple(arguments.targets_from),
+        targets_rate_hz=arguments.targets_rate,
+        targets_offset_s=arguments.targets_offset / 1000,
+        label_pattern=arguments.label_pattern,
+    )
+
+
+def add_column_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("columns").add_argument
+    add("--emg", type=_names, required=True, metavar="GLOBS", help="EMG columns, such as 'emg*'")
+    add("--targets", type=_names, default=(), metavar="GLOBS", help="columns to estimate")
+    add(
+        "--label",
+        metavar="COLUMN",
+        help="column of gestures; 'filename' labels each file by its name, and 'annotation' "
+        "takes an EDF file's annotations",
+    )
+    add("--cue", metavar="COLUMN", help="column that rises when a movement is asked for")
+
+
+def columns(arguments: argparse.Namespace) -> "Columns":
+    from ...train.takes import Columns
+
+    return Columns(arguments.emg, arguments.targets, arguments.label, arguments.cue)
