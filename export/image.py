@@ -1,0 +1,185 @@
+"""A program as the kernels see it: records and tables in one array of words, and the weights."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..firmware_py import layout
+from ..firmware_py.layout import TILE_COLUMNS, TILE_ROWS, WEIGHT_OFFSET
+from . import ops
+from .ops import INPUT, Integers, View
+from .program import Program
+from .reference import Values
+
+_VIEW_WORDS, _TABLE_WORDS = 5, 3
+_SPARE_WORDS = TILE_COLUMNS  # a dense kernel reads its input up to a whole tile
+
+
+@dataclass(frozen=True)
+class Image:
+    header: dict[str, int]  # those of layout.HEADER_FIELDS that the program fixes
+    words: bytes
+    weights: bytes
+    records: list[int]  # the address of each op's record
+    addresses: dict[int, int]  # of each source's result
+
+
+def _padded(size: int, unit: int) -> int:
+    return -(-size // unit) * unit
+
+
+def _tile(weights: ops.Weights) -> bytes:
+    rows, columns = _padded(len(weights), TILE_ROWS), _padded(weights.shape[1], TILE_COLUMNS)
+    padded = np.full((rows, columns), WEIGHT_OFFSET, np.int16)
+    padded[: len(weights), : weights.shape[1]] += weights
+    tiles = padded.reshape(rows // TILE_ROWS, TILE_ROWS, -1, TILE_COLUMNS).transpose(0, 2, 1, 3)
+    return tiles.astype(np.uint8).tobytes()
+
+
+def _untile(data: bytes, start: int, rows: int, columns: int) -> ops.Weights:
+    height, width = _padded(rows, TILE_ROWS), _padded(columns, TILE_COLUMNS)
+    tiles = np.frombuffer(data, np.uint8, height * width, start).astype(np.int16) - WEIGHT_OFFSET
+    padded = tiles.reshape(height // TILE_ROWS, -1, TILE_ROWS, TILE_COLUMNS).transpose(0, 2, 1, 3)
+    return padded.reshape(height, width)[:rows, :columns].astype(np.int8)
+
+
+def _record_words(op: ops.Op) -> int:
+    sizes = {View: _VIEW_WORDS, np.ndarray: _TABLE_WORDS}
+    return layout.RECORD_HEAD_WORDS + sum(sizes.get(type(v), 1) for v in op.operands.values())
+
+
+class _Pool:
+    """Tables one after another. Equal ones, as of a network that is unrolled, are kept once."""
+
+    def __init__(self) -> None:
+        self.data = bytearray()
+        self._starts: dict[bytes, int] = {}
+
+    def add(self, table: bytes) -> int:
+        if table not in self._starts:
+            self._starts[table] = len(self.data)
+            self.data += table + bytes(-len(table) % 4)
+        return self._starts[table]
+
+
+def link(program: Program) -> Image:
+    """Give every record, table, result and state its address."""
+    records = np.cumsum([0] + [_record_words(op) for op in program.ops]).tolist()
+    record_words = records.pop()
+    tables, weights = _Pool(), _Pool()
+
+    def place(table: Any) -> int:
+        if table.dtype == np.int8:
+            return weights.add(_tile(table))
+        data = table.astype("<i2" if table.dtype == np.int16 else "<i4").tobytes()
+        return record_words + tables.add(data) // 4
+
+    places = [
+        {name: place(v) for name, v in op.operands.items() if isinstance(v, np.ndarray)}
+        for op in program.ops
+    ]
+    stored_words = record_words + len(tables.data) // 4
+    addresses, end = {INPUT: stored_words}, stored_words + program.frames * program.inputs
+    for number, op in enumerate(program.ops):
+        if isinstance(op, ops.Constant):
+            addresses[number] = places[number]["values"]
+        else:
+            addresses[number], end = end, end + math.prod(op.shape)
+    value_words = end - stored_words
+
+    def address(view: View) -> int:
+        return addresses[view.source] + view.offset
+
+    words: list[int] = []
+    for number, op in enumerate(program.ops):
+        words += [layout.OPS.index(op.kernel), _record_words(op), addresses[number], end]
+        end += op.state_words
+        for name, value in op.operands.items():
+            if isinstance(value, View):
+                words += [address(value), *value.shape, value.row_stride, value.column_stride]
+            elif isinstance(value, np.ndarray):
+                words += [places[number][name], *value.shape]
+            else:
+                words.append(int(value))
+    header = {
+        "record_words": record_words,
+        "stored_words": stored_words,
+        "value_words": value_words,
+        "memory_words": end + _SPARE_WORDS,
+        "weight_bytes": len(weights.data),
+        "frames": program.frames,
+        "inputs": program.inputs,
+        "outputs": program.output.size,
+        "output_at": address(program.output),
+        "status_at": address(program.status),
+        "delay_at": address(program.delay) if program.delay else 0,
+    }
+    stored = np.array(words, "<i4").tobytes() + bytes(tables.data)
+    return Image(header, stored, bytes(weights.data), records, addresses)
+
+
+def unlink(
+    header: dict[str, int], data: bytes, weights: bytes, names: list[str], front_end_ops: int
+) -> Program:
+    """The program that `link` made these words from."""
+    words = np.frombuffer(data, "<i4")
+    records = [0]
+    for _ in names[1:]:
+        records.append(records[-1] + int(words[records[-1] + 1]))
+    results = [int(words[at + 2]) for at in records]
+    is_constant = [ops.BY_CODE[words[at]] is ops.Constant for at in records]
+
+    def view(reader: int, address: int, *geometry: int) -> View:
+        # Equal constants share an address: any of them that came before the reader will do.
+        starts = [(header["stored_words"], INPUT)] + [
+            (start, number)
+            for number, start in enumerate(results)
+            if number < reader or not is_constant[number]
+        ]
+        start, source = max(found for found in starts if found[0] <= address)
+        return View(source, address - start, *geometry)
+
+    def table(kind: Any, start: int, rows: int, columns: int) -> Any:
+        if kind == ops.Weights:
+            return _untile(weights, start, rows, columns)
+        is_wide = kind == Integers
+        values = np.frombuffer(data, "<i4" if is_wide else "<i2", rows * columns, 4 * start)
+        return values.astype(np.int64 if is_wide else np.int16).reshape(rows, columns)
+
+    def read_op(number: int, at: int) -> ops.Op:
+        kind, operands = ops.BY_CODE[words[at]], list[Any]()
+        rest = iter(words[at + layout.RECORD_HEAD_WORDS : at + words[at + 1]].tolist())
+        for field in fields(kind):
+            if field.type is View:
+                operands.append(view(number, *[next(rest) for _ in range(_VIEW_WORDS)]))
+            elif field.type is int:
+                operands.append(next(rest))
+            else:
+                operands.append(table(field.type, *[next(rest) for _ in range(_TABLE_WORDS)]))
+        return kind(*operands)
+
+    def row(field: str, size: int) -> View:
+        return view(len(names), header[field], 1, size, size, 1)
+
+    return Program(
+        header["frames"],
+        header["inputs"],
+        tuple(read_op(number, at) for number, at in enumerate(records)),
+        tuple(names),
+        front_end_ops,
+        row("output_at", header["outputs"]),
+        row("status_at", 1),
+        row("delay_at", 1) if header["delay_at"] else None,
+    )
+
+
+def value_sources(program: Program) -> list[int]:
+    """The sources whose results make up the value words, in the order of memory."""
+    return [INPUT] + [n for n, op in enumerate(program.ops) if not isinstance(op, ops.Constant)]
+
+
+def value_words(program: Program, values: Values) -> Any:
+    """A row per step: the value words as a target must hold them after that step."""
+    return np.ascontiguousarray(np.hstack([values[n] for n in value_sources(program)]), "<i4")
