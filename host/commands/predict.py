@@ -1,0 +1,25 @@
+"""Write a model's decisions on a recording, exactly as a board would make them."""
+
+import argparse
+
+from ...export.atomic import check_writable, write_file
+from ._reading import add_reading_arguments, read_options
+
+EXAMPLE = "myoedge predict knee.myo c.csv -o out.csv"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("file", metavar="FILE", help="a recording with the model's input columns")
+    parser.add_argument("-o", "--output", required=True, metavar="CSV", help="the table to write")
+    add_reading_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ...export.myo_file import load_model
+    from ...train.prediction import predict
+
+    check_writable(arguments.output, arguments.model, arguments.file)
+    prediction = predict(load_model(arguments.model), arguments.file, read_options(arguments))
+    write_file(arguments.output, prediction.to_csv())
+    return 0

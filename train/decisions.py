@@ -1,0 +1,73 @@
+"""A model's decisions on a recording, from the integer reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..export import ops
+from ..export.model import Input, Model, to_counts
+from ..export.ops import SIGNAL_MAX, Integers, View
+from ..export.program import Program
+from ..export.reference import Reference
+from .takes import Take
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """A row per decision."""
+
+    samples: Integers  # the last sample that it used, counted within the take
+    counts: Integers  # the program's output words
+    status: Integers
+    saturated: NDArray[np.bool_]  # per input: whether it went beyond the model's range
+
+
+def input_counts(inputs: tuple[Input, ...], take: Take) -> Integers:
+    """The take as a model's input. A measured target holds its last value through a gap."""
+    columns = []
+    for one in inputs:
+        if one.role == "emg":
+            columns.append(take.emg[:, take.emg_names.index(one.name)])
+        elif one.role == "cue":
+            assert take.cue is not None
+            columns.append(np.nan_to_num(take.cue) > one.offset)
+        else:
+            assert take.targets is not None
+            values = take.targets[:, take.target_names.index(one.name)]
+            known = np.where(np.isfinite(values), np.arange(len(values)), 0)
+            columns.append(np.nan_to_num(values[np.maximum.accumulate(known)], nan=one.offset))
+    values = np.column_stack(columns).astype(np.float64, copy=False)
+    counts = to_counts(inputs, values)
+    is_cue = [one.role == "cue" for one in inputs]
+    counts[:, is_cue] = values[:, is_cue]
+    return counts
+
+
+def run(program: Program, counts: Integers, *views: View) -> tuple[Integers, list[Integers]]:
+    """The sample of each decision, and each view's elements at each decision."""
+    length = len(counts)
+    if program.delay is None:
+        results = Reference(program).run(counts, *views)
+        return np.arange(program.frames - 1, length, program.frames), results
+    # A cued decision may fall due in a last, short step.
+    counts = np.pad(counts, ((0, -length % program.frames), (0, 0)), "edge")
+    delay, *results = Reference(program).run(counts, program.delay, *views)
+    samples = np.arange(program.frames - 1, len(counts), program.frames) - delay[:, 0]
+    due = (delay[:, 0] >= 0) & (samples < length)
+    return samples[due], [result[due] for result in results]
+
+
+def decide(model: Model, take: Take) -> Decisions:
+    program = model.program
+    intakes = [(n, op.x) for n, op in enumerate(program.ops) if isinstance(op, ops.Center)]
+    signals = [View.whole(number, x.shape) for number, x in intakes]
+    counts = input_counts(model.inputs, take)
+    samples, (output, status, *seen) = run(
+        program, counts, program.output, program.status, *signals
+    )
+    saturated = np.zeros(program.inputs, bool)
+    for (_, x), signal in zip(intakes, seen, strict=True):
+        at_full_scale = np.abs(signal).reshape(-1, *x.shape) >= SIGNAL_MAX
+        saturated[x.cells[:, 0]] |= at_full_scale.any(axis=(0, 2))
+    return Decisions(samples, output, status[:, 0], saturated)

@@ -1,0 +1,102 @@
+"""From recordings to a validated model."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from ..export.errors import MyoedgeError
+from ..export.model import Model
+from ..export.proof import prove
+from . import metrics
+from .job import Job
+from .kinds import Kind, find_kind
+from .recording import ReadOptions
+from .settings import Settings
+from .takes import Columns, Source, Take, load_takes
+
+_SHORTEST_S = 2.0
+_RATES_HZ = (50, 20_000)
+_RESERVED_NAMES = ("sample", "status")  # of the columns that `predict` adds
+
+
+def _check_task(kind: Kind, settings: Settings, targets: bool, label: bool, cue: bool) -> None:
+    name = settings.kind
+    problems = [
+        (not targets and not label, "there is nothing to learn; give --targets or --label"),
+        (targets and not kind.targets, f"{name} tells gestures apart; give --label, not --targets"),
+        (not targets and not kind.label, f"{name} follows continuous targets; give --targets"),
+        (targets and label and not kind.measured, f"{name} takes --targets or --label; give one"),
+        (cue and not kind.cue, f"{name} takes no --cue; use wknn, fuzzy or lda, or leave it out"),
+        (cue != (settings.early_ms is not None), "--cue and --early go together; give both"),
+        (not targets and settings.horizon_ms, "--horizon is for --targets; leave it out"),
+    ]
+    for is_present, problem in problems:
+        if is_present:
+            raise MyoedgeError(problem)
+
+
+def _check_data(takes: Sequence[Take], settings: Settings) -> None:
+    first = takes[0]
+    if not _RATES_HZ[0] <= first.rate_hz <= _RATES_HZ[1]:
+        raise MyoedgeError(
+            f"a rate of {first.rate_hz:g} Hz is outside {_RATES_HZ[0]} to {_RATES_HZ[1]} Hz; "
+            "check --rate, or resample the recording"
+        )
+    ahead_s = (settings.horizon_ms or 0) / 1000
+    usable_s = sum(max(0, len(take.emg) / take.rate_hz - ahead_s) for take in takes)
+    if usable_s < _SHORTEST_S:
+        raise MyoedgeError(
+            f"{usable_s:.2f} s of usable signal is too short to train on; record {_SHORTEST_S:g} s "
+            "at the very least, and better half a minute"
+        )
+    for column, name in enumerate(first.target_names):
+        values = np.concatenate([t.targets[:, column] for t in takes if t.targets is not None])
+        values = values[np.isfinite(values)]
+        if len(values) < first.rate_hz:
+            raise MyoedgeError(f"target '{name}' has under 1 s of values; check --targets")
+        if np.ptp(values) == 0:
+            raise MyoedgeError(
+                f"target '{name}' is constant, so there is nothing to learn; "
+                "leave it out of --targets or record some movement"
+            )
+        if name in _RESERVED_NAMES:
+            raise MyoedgeError(f"predict writes a column '{name}' of its own; rename that target")
+
+
+def start_job(
+    takes: Sequence[Take], settings: Settings, progress: bool = False
+) -> tuple[Kind, Job]:
+    kind, first = find_kind(settings.kind), takes[0]
+    has_label, has_cue = first.labels is not None, first.cue is not None
+    _check_task(kind, settings, bool(first.target_names), has_label, has_cue)
+    _check_data(takes, settings)
+    band = kind.paper_band if settings.preset == "paper" else None
+    return kind, Job(takes, settings, band, kind.measured, progress)
+
+
+def fit_takes(takes: Sequence[Take], settings: Settings, progress: bool = False) -> Model:
+    kind, job = start_job(takes, settings, progress)
+    fitted = kind.fit(job)
+    model = next(fitted)
+    validation = metrics.score(model, takes, job.held_out_samples())
+    model = next(fitted, model)
+    prove(model.program)
+    notes = model.notes | {"settings": asdict(settings), "validation": validation}
+    return replace(model, notes=notes)
+
+
+def train_model(
+    sources: Sequence[Source],
+    columns: Columns,
+    settings: Settings | None = None,
+    options: ReadOptions | None = None,
+    *,
+    progress: bool = False,
+) -> Model:
+    """Train a decoder on recordings and lower it to integers.
+
+    `notes["validation"]` holds the integer model's scores on held-out blocks of time. The model
+    returned has then learnt from those blocks too.
+    """
+    return fit_takes(load_takes(sources, columns, options), settings or Settings(), progress)
