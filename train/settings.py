@@ -26,6 +26,7 @@ class Settings:
     window_ms: float | None = None
     preset: str = "default"
     size: float = 1.0
+    tune: bool = True  # --plain clears it
     seed: int = 0
 
     def __post_init__(self) -> None:

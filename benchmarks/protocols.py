@@ -1,0 +1,158 @@
+"""Score the decoders on public recordings, with default flags and the integer reference.
+
+python benchmarks/protocols.py
+python benchmarks/protocols.py --protocol steady,early --kind wknn --case 12345 --validate
+"""
+
+import argparse
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import public_data
+from myoedge.export.errors import MyoedgeError
+from myoedge.export.model import Model
+from myoedge.train import metrics
+from myoedge.train.prediction import takes_for
+from myoedge.train.settings import Settings
+from myoedge.train.training import train_model
+from public_data import Case
+
+Figures = dict[str, float]
+
+
+def _mean_over_outputs(model: Model, case: Case) -> Figures:
+    scores = metrics.score(model, takes_for(model, case.test, with_truth=True), case.scored)
+    means = {name: metrics.mean_score(scores, name) for name in next(iter(scores.values()))}
+    return {name: value for name, value in means.items() if value is not None}
+
+
+def _pooled_over_horizons(model: Model, case: Case) -> Figures:
+    """Forecasts are scored at the decisions alone."""
+    frames = model.program.frames
+    scored = [mask & (np.arange(len(mask)) % frames == frames - 1) for mask in case.scored or ()]
+    pairs = metrics.true_and_decoded(model, takes_for(model, case.test, with_truth=True), scored)
+    errors = [np.subtract(*pairs[f"knee+{ahead_ms}ms"]) for ahead_ms in range(100, 1001, 100)]
+    return {"rmse": float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))}
+
+
+@dataclass(frozen=True)
+class Protocol:
+    cases: Callable[[Path, bool], Iterator[Case]]
+    shown: tuple[str, ...]
+    peer: str  # the best float model on a PC
+    pool: Callable[[list[float]], Any] = np.mean
+    score: Callable[[Model, Case], Figures] = _mean_over_outputs
+
+
+@dataclass(frozen=True)
+class Row:
+    protocol: str
+    kind: str
+    goal: str = ""
+    variant: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+PROTOCOLS = {
+    "fingers": Protocol(public_data.fingers, ("cc",), "forest 0.828"),
+    "knee": Protocol(public_data.knee, ("cc", "rmse"), "TCN 0.977, 8.0", np.median),
+    "forecast": Protocol(
+        public_data.forecast, ("rmse",), "forest 12.3", np.median, _pooled_over_horizons
+    ),
+    "reach": Protocol(public_data.reach, ("cc", "nrmse"), "TCN 0.954, 0.078"),
+    "angles": Protocol(public_data.angles, ("cc", "nrmse"), "TCN 0.970, 0.077"),
+    "steady": Protocol(public_data.steady, ("balanced_accuracy",), "log LDA 0.829"),
+    "early": Protocol(public_data.early, ("accuracy",), "LDA 0.792"),
+}
+ROWS = [
+    Row("fingers", "tcn", "0.85"),
+    Row("fingers", "ls-tcn", "0.83"),
+    Row("knee", "tcn", "0.975"),
+    Row("forecast", "nar-narx", "12.0"),
+    Row("reach", "rfnn", "0.95, 0.08"),
+    Row("angles", "narx-ukf", "0.96, lowest"),
+    Row("angles", "narx"),
+    Row("angles", "mlp"),
+    Row("steady", "tcn", "0.85"),
+    Row("steady", "wknn", "0.83"),
+    Row("steady", "lda"),
+    Row("steady", "fuzzy"),
+    Row("steady", "fuzzy", variant="plain", settings={"tune": False}),
+    Row("early", "wknn", "0.80"),
+    Row("early", "lda"),
+    Row("early", "fuzzy", "above plain"),
+    Row("early", "fuzzy", variant="plain", settings={"tune": False}),
+]
+_LINE = "{:9} {:12} {:9} {:38} {:13} {:17} {:>11}"
+
+
+def run_case(row: Row, case: Case, **changes: Any) -> Figures:
+    """Train and score one model. `cpu_s` is the training's user and system time."""
+    settings = replace(Settings(kind=row.kind, **case.settings), **row.settings | changes)
+    started_s = time.process_time()
+    model = train_model(case.train, case.columns, settings)
+    cpu_s = time.process_time() - started_s
+    return PROTOCOLS[row.protocol].score(model, case) | {"cpu_s": cpu_s}
+
+
+def _print(row: Row, case: str, figures: Figures, goal: str = "", peer: str = "") -> None:
+    score = ", ".join(f"{name} {figures[name]:.4f}" for name in PROTOCOLS[row.protocol].shown)
+    cells = row.protocol, f"{row.kind} {row.variant}", case, score, goal, peer
+    print(_LINE.format(*cells, f"{figures['cpu_s']:.1f}"), flush=True)
+
+
+def _run_row(row: Row, arguments: argparse.Namespace) -> None:
+    protocol, results = PROTOCOLS[row.protocol], []
+    for case in protocol.cases(arguments.data, arguments.validate):
+        if not arguments.case or case.name in arguments.case:
+            results.append(run_case(row, case, **arguments.settings))
+            _print(row, case.name, results[-1])
+    if not results:
+        raise MyoedgeError(f"{arguments.data} has no such case; check the folder and --case")
+    pooled = {name: protocol.pool([one[name] for one in results]) for name in protocol.shown}
+    pooled["cpu_s"] = max(one["cpu_s"] for one in results)
+    # Goals and peers hold for the whole test alone.
+    beside = () if arguments.case or arguments.validate else (row.goal, protocol.peer)
+    _print(row, f"all {len(results)}", pooled, *beside)
+
+
+def main() -> int:
+    def names(text: str) -> list[str]:
+        return text.split(",")
+
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    add = parser.add_argument
+    add("data", nargs="?", type=Path, default=public_data.DEFAULT_FOLDER, help="the recordings")
+    add("--protocol", type=names, default=list(PROTOCOLS), help=", ".join(PROTOCOLS))
+    add("--kind", type=names, help="with --protocol, also kinds that have no row there")
+    add("--case", type=names, help="subjects or trials, such as S1, 3Nsen or 12345")
+    add("--validate", action="store_true", help="split the training part, and leave the test out")
+    add("--settings", type=json.loads, default={}, help="other settings, as in '{\"seed\": 1}'")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.protocol) - set(PROTOCOLS):
+        parser.error(f"there is no protocol {unknown.pop()}")
+    rows = [row for row in ROWS if row.protocol in arguments.protocol]
+    if arguments.kind:
+        rows = [row for row in rows if row.kind in arguments.kind]
+        rows = rows or [Row(name, kind) for name in arguments.protocol for kind in arguments.kind]
+    print(_LINE.format("protocol", "kind", "case", "score", "goal", "peer", "train CPU s"))
+    failed = False
+    for row in rows:
+        try:
+            _run_row(row, arguments)
+        except MyoedgeError as error:
+            print(f"{row.protocol} {row.kind}: {error}", file=sys.stderr)
+            failed = True
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,184 @@
+"""The public recordings, split for training and testing as each protocol lays down.
+
+Each function yields one case per model to train. With `validate`, the test part is dropped first
+and the training part is split in the same spirit, so that defaults can be chosen fairly.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from myoedge.train.recording import Channel, Recording
+from myoedge.train.takes import Columns
+from numpy.typing import NDArray
+from scipy.io import loadmat
+
+DEFAULT_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
+MYO_RATE_HZ = 200
+
+Table = dict[str, NDArray[Any]]  # columns by name
+Mask = NDArray[np.bool_]
+
+_GLOVE_SENSORS = (2, 3, 5, 6, 8, 9, 12, 13, 16, 17)
+_MOVEMENTS = ("abd0", "flx2", "flx0", "shrug2", "shrug0", "abd2")
+_ANGLES = ("plane_elv", "shoulder_elv", "axial_rot")
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str  # the subject or the trial
+    train: list[Recording]
+    test: list[Recording]
+    columns: Columns
+    settings: dict[str, Any] = field(default_factory=dict)  # the flags that the task itself needs
+    scored: list[Mask] | None = None  # for each test recording, the samples that count
+
+
+def recording(name: str, table: Table, rate_hz: float, rows: slice = slice(None)) -> Recording:
+    return Recording(name, tuple(Channel(key, x[rows], rate_hz) for key, x in table.items()))
+
+
+def _emg(values: NDArray[Any]) -> Table:
+    return {f"emg{number}": column for number, column in enumerate(values.T, 1)}
+
+
+def _runs(mask: Mask) -> list[slice]:
+    edges = np.flatnonzero(np.diff(np.r_[False, mask, False])).reshape(-1, 2)
+    return [slice(*ends) for ends in edges.tolist()]
+
+
+def _repetitions(marked: NDArray[Any]) -> NDArray[Any]:
+    """Rest belongs to the repetition that follows it, and the last rest to the last one."""
+    moving = np.flatnonzero(marked)
+    return marked[moving[np.searchsorted(moving, np.arange(len(marked))).clip(0, len(moving) - 1)]]
+
+
+def fingers(folder: Path, validate: bool = False) -> Iterator[Case]:
+    """Validation holds out repetitions 4 and 9."""
+    for path in sorted(folder.glob("ninapro-db1/S*_E1.mat")):
+        found, name = loadmat(path), path.name.partition("_")[0]
+        glove = {f"glove{sensor}": found["glove"][:, sensor - 1] for sensor in _GLOVE_SENSORS}
+        part = partial(recording, name, _emg(found["emg"]) | glove, 100)
+        repetition = _repetitions(found["rerepetition"][:, 0])
+        tested = np.isin(repetition, (2, 5, 7))
+        held = np.isin(repetition, (4, 9) if validate else ())
+        yield Case(
+            name,
+            [part(rows) for rows in _runs(~tested & ~held)],
+            [part(rows) for rows in _runs(held)] if validate else [part()],
+            Columns(("emg*",), tuple(glove)),
+            {"signal": "envelope"},
+            None if validate else [tested],
+        )
+
+
+def knee(folder: Path, validate: bool = False, horizon_ms: float | None = None) -> Iterator[Case]:
+    """Validation holds out the last third of the training part."""
+    for path in sorted(folder.glob("knee/[!2]N*.txt")):
+        if not path.stem.endswith(("sen", "pie")):
+            continue
+        values = np.genfromtxt(path, delimiter="\t", skip_header=7)
+        values = values[np.isfinite(values).all(axis=1)]
+        split, end = int(0.6 * len(values)), len(values)
+        if validate:
+            split, end = 2 * split // 3, split
+        part = partial(recording, path.stem, _emg(values[:, :4]) | {"knee": values[:, 4]}, 1000)
+        yield Case(
+            path.stem,
+            [part(slice(split))],
+            [part(slice(end))],
+            Columns(("emg*",), ("knee",)),
+            {"horizon_ms": horizon_ms},
+            [np.arange(end) >= split],
+        )
+
+
+def forecast(folder: Path, validate: bool = False) -> Iterator[Case]:
+    return knee(folder, validate, 1000)
+
+
+def _shoulder_trial(folder: Path, trial: str, markers: bool) -> Recording:
+    lines = (folder / "shoulder" / f"{trial}.exp").read_text().splitlines()
+    emg = np.loadtxt(lines[0 if trial == "shrug01" else 9 :])[:, -14:]
+    stem = folder / "shoulder" / trial.upper()
+    if markers:
+        values = np.loadtxt(stem.with_suffix(".trc"), skiprows=5, usecols=(1, 5, 6, 7))
+        names: Sequence[str] = ("centelbow_x", "centelbow_y", "centelbow_z")
+    else:
+        values = np.loadtxt(stem.with_suffix(".mot"), skiprows=11, usecols=(0, 13, 14, 15))
+        names = _ANGLES
+    time_s = np.arange(len(emg)) / 1000
+    targets = {n: np.interp(time_s, values[:, 0], values[:, c]) for c, n in enumerate(names, 1)}
+    return recording(trial, _emg(emg) | targets, 1000)
+
+
+def _shoulder(folder: Path, validate: bool, markers: bool) -> Iterator[Case]:
+    """Validation holds out two trials at a time, whose movements it has seen with another load."""
+    columns = Columns(("emg*",), ("centelbow*",) if markers else _ANGLES)
+    settings = {"horizon_ms": 100} if markers else {}
+    first = [_shoulder_trial(folder, f"{movement}1", markers) for movement in _MOVEMENTS]
+    if not validate:
+        second = [_shoulder_trial(folder, f"{movement}2", markers) for movement in _MOVEMENTS]
+        yield Case("shoulder", first, second, columns, settings)
+        return
+    for fold in range(3):
+        others = first[: 2 * fold] + first[2 * fold + 2 :]
+        yield Case(f"fold{fold + 1}", others, first[2 * fold : 2 * fold + 2], columns, settings)
+
+
+def reach(folder: Path, validate: bool = False) -> Iterator[Case]:
+    return _shoulder(folder, validate, markers=True)
+
+
+def angles(folder: Path, validate: bool = False) -> Iterator[Case]:
+    return _shoulder(folder, validate, markers=False)
+
+
+def myo_subjects(folder: Path) -> list[str]:
+    return [path.name[:-2] for path in sorted(folder.glob("myo-gestures/*-1"))]
+
+
+def myo_session(folder: Path, subject: str, session: int) -> list[NDArray[Any]]:
+    """The eight files of a session: eight channels, then the label."""
+    paths = [folder / "myo-gestures" / f"{subject}-{session}" / f"{n}.txt" for n in range(8)]
+    return [np.loadtxt(path, delimiter=",", dtype=np.int64) for path in paths]
+
+
+def myo_recording(name: str, rows: NDArray[Any]) -> Recording:
+    table = _emg(rows[:, :8]) | {"label": rows[:, 8], "cue": (rows[:, 8] != 0).astype(np.int64)}
+    return recording(name, table, MYO_RATE_HZ)
+
+
+def settled(labels: NDArray[Any]) -> Mask:
+    """All but the second after each change of label."""
+    kept = np.ones(len(labels), bool)
+    for change in np.flatnonzero(np.diff(labels)) + 1:
+        kept[change : change + MYO_RATE_HZ] = False
+    return kept
+
+
+def _myo(folder: Path, validate: bool, cued: bool) -> Iterator[Case]:
+    """Validation trains on session 1 and scores session 2."""
+    *trained, tested = (1, 2) if validate else (1, 2, 3)
+    for subject in myo_subjects(folder):
+        files = [rows for session in trained for rows in myo_session(folder, subject, session)]
+        stream = np.vstack(myo_session(folder, subject, tested))
+        yield Case(
+            subject,
+            [myo_recording(f"{subject} file {n}", rows) for n, rows in enumerate(files)],
+            [myo_recording(subject, stream)],
+            Columns(("emg*",), label="label", cue="cue" if cued else None),
+            {"early_ms": 500} if cued else {},
+            None if cued else [settled(stream[:, 8])],
+        )
+
+
+def steady(folder: Path, validate: bool = False) -> Iterator[Case]:
+    return _myo(folder, validate, cued=False)
+
+
+def early(folder: Path, validate: bool = False) -> Iterator[Case]:
+    return _myo(folder, validate, cued=True)
