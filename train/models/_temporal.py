@@ -1,0 +1,97 @@
+"""What `tcn` and `ls-tcn` share: from a job, layers and a recipe to the two models of a kind."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from ...export.model import Model
+from ...export.ops import Integers, View
+from .. import heads
+from ..job import Job
+from ..network import Layer, Network
+from ..network_ops import lower
+from ..network_training import Examples, Recipe, train_network
+
+PAPER_WINDOW_MS = 100.0
+PAPER_WIDTHS = (32, 64, 64, 32, 10)
+PAPER_DENSE_WIDTH = 256
+PAPER_LEARNING_RATE = 1e-4
+
+_FIRST_SHARE = 0.4  # of the steps, taken before the held-out blocks join in
+_REACTION_MS = 500.0  # a label often changes at the prompt, and the muscles follow this late
+_UNSETTLED_WEIGHT = 0.1
+_OUTPUT_MARGIN = 0.25  # of the targets' range, on either side
+
+
+def scaled(job: Job, width: int) -> int:
+    """The width times --size, in the multiples of 8 that the kernels work in."""
+    size = job.settings.size
+    return width if size == 1 else 8 * max(1, round(width * size / 8))
+
+
+def has_labels(job: Job) -> bool:
+    return job.takes[0].labels is not None
+
+
+def output_layer(job: Job, source: int) -> Layer:
+    width = len(job.classes if has_labels(job) else job.takes[0].target_names)
+    return Layer("output", source, width, relu=False)
+
+
+def label_weights(
+    labels: Integers, spans: Sequence[slice], reaction_steps: int
+) -> NDArray[np.float64]:
+    """Every class counts the same, and decisions just after a change of label count little."""
+    weights = (labels >= 0).astype(np.float64)
+    for span in spans:
+        changes = span.start + 1 + np.flatnonzero(np.diff(labels[span]))
+        for start, stop in zip(changes, [*changes[1:], span.stop], strict=False):
+            weights[start : start + min(reaction_steps, (stop - start) // 4)] *= _UNSETTLED_WEIGHT
+    places = labels.clip(0)
+    return weights / np.maximum(np.bincount(places, weights), 1)[places]
+
+
+def examples_of(job: Job, features: View) -> Examples:
+    values, channels = job.values_of(features), job.signal.rows
+    if not has_labels(job):
+        return Examples(values, channels, job.spans, job.targets(), np.ones(len(values)))
+    weights = label_weights(job.labels, job.spans, job.steps(_REACTION_MS))
+    return Examples(values, channels, job.spans, job.labels, weights)
+
+
+def fit_networks(
+    job: Job, features: View, layers: Sequence[Layer], recipe: Recipe
+) -> Iterator[Network]:
+    """The network trained without the held-out blocks, and then trained on with everything."""
+    examples, seed = examples_of(job, features), job.settings.seed
+    network = Network(features.size, layers)
+    network.initialise(torch.Generator().manual_seed(seed))
+    if not has_labels(job):
+        low, high = float(np.nanmin(examples.truth)), float(np.nanmax(examples.truth))
+        margin = _OUTPUT_MARGIN * (high - low)
+        network.output_range = low - margin, high + margin
+    first_steps = round(_FIRST_SHARE * recipe.steps)
+    stages = [
+        (replace(examples, weights=examples.weights * ~job.held_out), first_steps),
+        (examples, recipe.steps - first_steps),
+    ]
+    with tqdm(
+        desc=f"Training {job.settings.kind}",
+        total=recipe.steps,
+        unit="step",
+        leave=False,
+        mininterval=0.5,
+        disable=not job.progress,
+    ) as bar:
+        for stage, (seen, steps) in enumerate(stages, 1):
+            train_network(network, seen, replace(recipe, steps=steps), seed + stage, bar.update)
+            yield network
+
+
+def as_model(job: Job, features: View, network: Network) -> Model:
+    head = heads.classifier if has_labels(job) else heads.regressor
+    return head(job, lower(job.builder, features, network))

@@ -1,0 +1,143 @@
+"""The training loop of the convolutional networks."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.nn import functional
+
+from .network import Network
+
+_WARM_UP = 0.05  # shares of the steps
+_ROUNDED = 0.25
+_LABEL_SMOOTHING = 0.05
+
+
+@dataclass(frozen=True)
+class Examples:
+    """A row per decision, as in `Job`."""
+
+    features: NDArray[np.floating]  # standardised; column n is of channel n % channels
+    channels: int
+    spans: Sequence[slice]  # each take's rows
+    truth: NDArray[np.floating] | NDArray[np.int64]  # targets, NaN if unknown; or labels, -1
+    weights: NDArray[np.floating]  # how much each row counts; 0 leaves it out
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """Disturbances are in deviations of the features, so a gain is a shift of their logarithms."""
+
+    steps: int
+    learning_rate: float = 6e-3
+    weight_decay: float = 0.05
+    anneal: bool = True
+    crops: int = 32  # stretches of time in a batch
+    count: int = 24  # decisions that are scored in each
+    stride: int = 6  # steps from one of them to the next
+    dropout: float = 0.0
+    noise: float = 0.0  # on each value
+    channel_gain: float = 0.0  # on each channel of a crop
+    common_gain: float = 0.0  # on all channels of a crop
+
+
+@contextmanager
+def repeatable(seed: int) -> Iterator[None]:
+    """Seeded and on one thread, since the order of sums depends on the number of threads.
+
+    The caller's own random state and threads are put back.
+    """
+    threads = torch.get_num_threads()
+    with torch.random.fork_rng(devices=[]), torch.enable_grad():
+        torch.default_generator.manual_seed(seed)
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
+
+
+class _Batches:
+    """Random crops. None crosses from one take to the next: before its start, a take repeats."""
+
+    def __init__(self, examples: Examples, network: Network, recipe: Recipe) -> None:
+        self.recipe, self.channels = recipe, examples.channels
+        self.features = torch.tensor(examples.features, dtype=torch.float32)
+        self.truth = torch.tensor(examples.truth)
+        known = self.truth.isfinite().any(1) if self.truth.ndim == 2 else self.truth >= 0
+        self.weights = torch.tensor(examples.weights, dtype=torch.float32) * known
+        self.usable = self.weights.nonzero()[:, 0]
+        ends = torch.tensor([(span.start, span.stop - 1) for span in examples.spans])
+        lengths = ends[:, 1] + 1 - ends[:, 0]
+        self.take_ends = ends.repeat_interleave(lengths, dim=0)
+        usual_length = int(lengths.repeat_interleave(lengths).median())
+        self.count = min(recipe.count, math.ceil(usual_length / recipe.stride))
+        self.input_lags = network.lags(self.count, recipe.stride)
+        self.output_lags = torch.arange(self.count - 1, -1, -1) * recipe.stride
+
+    def draw(self) -> tuple[Tensor, Tensor, Tensor]:
+        """Inputs as the network takes them; then truth and weight, crops by decisions."""
+        shape = self.recipe.crops, 1
+        anchors = self.usable[torch.randint(len(self.usable), shape)]
+        first, last = self.take_ends[anchors].unbind(2)
+        ends = anchors + self.output_lags[torch.randint(self.count, shape)]
+        scored = ends - self.output_lags
+        rows = scored.clamp(first, last)
+        x = self._disturbed(self.features[(ends - self.input_lags).clamp(first, last)])
+        return x.transpose(1, 2), self.truth[rows], self.weights[rows] * (rows == scored)
+
+    def _disturbed(self, x: Tensor) -> Tensor:
+        recipe, crops = self.recipe, len(x)
+        gains = recipe.channel_gain * torch.randn(crops, 1, self.channels)
+        gains += recipe.common_gain * torch.randn(crops, 1, 1)
+        x += gains.repeat(1, 1, x.shape[2] // self.channels)
+        return x.add_(torch.randn_like(x), alpha=recipe.noise) if recipe.noise else x
+
+
+def _loss(outputs: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
+    if truth.is_floating_point():
+        errors = (outputs.transpose(1, 2) - truth.nan_to_num().float()) * truth.isfinite()
+        losses = errors.square().mean(2)
+    else:
+        losses = functional.cross_entropy(
+            outputs, truth.clamp(min=0), reduction="none", label_smoothing=_LABEL_SMOOTHING
+        )
+    return (losses * weights).sum() / weights.sum()
+
+
+def train_network(
+    network: Network,
+    examples: Examples,
+    recipe: Recipe,
+    seed: int,
+    on_step: Callable[[], object] = lambda: None,
+) -> None:
+    """Train on from the network's present weights; with no usable example, leave them.
+
+    The last steps are aware of quantization: they see the weights as the board will hold them.
+    """
+    batches = _Batches(examples, network, recipe)
+    if not len(batches.usable):
+        return
+    groups = [{"params": network.weights}, {"params": network.biases, "weight_decay": 0.0}]
+    optimiser = torch.optim.AdamW(
+        groups, betas=(0.9, 0.98), weight_decay=recipe.weight_decay, fused=True
+    )
+    with repeatable(seed):
+        for step in range(recipe.steps):
+            done = (step + 0.5) / recipe.steps
+            share = min(done / _WARM_UP, 1 - done) if recipe.anneal else 1
+            for group in optimiser.param_groups:
+                group["lr"] = share * recipe.learning_rate
+            x, truth, weights = batches.draw()
+            outputs = network(x, batches.count, recipe.stride, done > 1 - _ROUNDED, recipe.dropout)
+            optimiser.zero_grad()
+            _loss(outputs, truth, weights).backward()
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, foreach=True)
+            optimiser.step()
+            on_step()
