@@ -1,0 +1,95 @@
+"""Gradient descent for the small networks that follow a movement."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.utils import clip_grad_norm_, parameters_to_vector, vector_to_parameters
+from tqdm import tqdm
+
+from ...export.errors import MyoedgeError
+from ...export.model import Model
+from ..job import Job, Mask
+
+_WARM_UP = 20  # updates
+_AVERAGED = 0.5  # the share of the updates, at the end, whose weights are averaged
+
+
+@contextmanager
+def _repeatable(seed: int) -> Iterator[None]:
+    """One thread sums in one order, and is the fastest for matrices this small."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]), torch.enable_grad():
+            torch.manual_seed(seed)
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def validated_then_whole(job: Job, fit_on: Callable[[Mask], Model]) -> Iterator[Model]:
+    """The two models of `Kind.fit`, from a function that learns from the decisions marked."""
+    for learnt in (~job.held_out, np.ones_like(job.held_out)):
+        with _repeatable(job.settings.seed):
+            model = fit_on(learnt)
+        yield model
+
+
+def updates_for(job: Job, per_minute: int, most: int) -> int:
+    """A number of updates that grows as the root of the data: `per_minute` for one minute."""
+    minutes = job.spans[-1].stop * job.period_ms / 60_000
+    return min(most, math.ceil(per_minute * math.sqrt(minutes)))
+
+
+def scaled(job: Job, width: int) -> int:
+    """A default width, times --size."""
+    return max(2, round(width * job.settings.size))
+
+
+def squared_error(estimate: Tensor, truth: Tensor) -> Tensor:
+    """The mean over the truth that is not NaN."""
+    known = ~truth.isnan()
+    return ((estimate - truth.nan_to_num()).square() * known).sum() / known.sum().clamp(min=1)
+
+
+def descend(
+    job: Job,
+    network: nn.Module,
+    losses: Iterable[Tensor],
+    updates: int,
+    rate: float,
+    decay: float,
+) -> None:
+    """Take an AdamW step on each loss, and leave the network with the mean of its late weights.
+
+    `decay` acts on the weights of linear layers alone.
+    """
+    weights = [layer.weight for layer in network.modules() if isinstance(layer, nn.Linear)]
+    everything = list(network.parameters())
+    others = [one for one in everything if not any(one is weight for weight in weights)]
+    groups = [{"params": weights, "weight_decay": decay}, {"params": others, "weight_decay": 0.0}]
+    optimiser = torch.optim.AdamW(groups, rate, betas=(0.9, 0.98), fused=True)
+    first_averaged = int(updates * (1 - _AVERAGED))
+    total = torch.zeros_like(parameters_to_vector(everything))
+    network.train()
+    bar = tqdm(
+        islice(losses, updates), job.settings.kind, updates, leave=False, disable=not job.progress
+    )
+    for update, loss in enumerate(bar):
+        for group in optimiser.param_groups:
+            group["lr"] = rate * min((update + 1) / _WARM_UP, 1 - 0.7 * update / updates)
+        optimiser.zero_grad()
+        loss.backward()
+        clip_grad_norm_(everything, 1.0, foreach=True)
+        optimiser.step()
+        if update >= first_averaged:
+            total += parameters_to_vector(everything).detach()
+    if not total.isfinite().all():
+        raise MyoedgeError("training diverged; try another --seed or a smaller --size")
+    vector_to_parameters(total / (updates - first_averaged), everything)
+    network.eval()
