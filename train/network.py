@@ -73,7 +73,7 @@ class Network(nn.Module):
     def forward(
         self, x: Tensor, count: int, stride: int = 1, rounded: bool = False, dropout: float = 0.0
     ) -> Tensor:
-        """Batch by inputs by `lags`, to batch by outputs by `count` steps that lie `stride` apart.
+        """Batch by `lags` by inputs, to batch by `count` steps, `stride` apart, by outputs.
 
         Neighbouring decisions teach much the same, and with a stride the dilated layers skip most
         of their work. `rounded` uses the weights as int8 will hold them.
@@ -82,19 +82,21 @@ class Network(nn.Module):
         for layer, weights, bias in zip(self.layers, self.weights, self.biases, strict=True):
             back, apart = needs[len(results)]
             given = needs[layer.source][1]
-            seen = results[layer.source][..., -1 - (back + layer.reach) // given :]
+            seen = _last(results[layer.source], back + layer.reach, given)
             if dropout and layer.source:
-                seen = seen * ((torch.rand(*seen.shape[:2], 1) >= dropout) / (1 - dropout))
-            y = functional.conv1d(
-                seen,
-                _as_int8(weights) if rounded else weights,
+                seen = seen * ((torch.rand(len(x), 1, seen.shape[2]) >= dropout) / (1 - dropout))
+            # With channels last in memory, a CPU convolves a third faster; only conv2d takes that.
+            y = functional.conv2d(
+                seen.transpose(1, 2).unsqueeze(2),
+                (_as_int8(weights) if rounded else weights).unsqueeze(2),
                 bias,
-                stride=apart // given,
-                dilation=layer.dilation // given if layer.reach else 1,
+                stride=(1, apart // given),
+                dilation=(1, layer.dilation // given if layer.reach else 1),
             )
+            y = y.squeeze(2).transpose(1, 2)
             if layer.residual is not None:
                 given = needs[layer.residual][1]
-                y = y + results[layer.residual][..., -1 - back // given :: apart // given]
+                y = y + _last(results[layer.residual], back, given)[:, :: apart // given]
             low = 0.0 if layer.relu else -ACTIVATION_MAX
             results.append(functional.hardtanh(y, low, ACTIVATION_MAX))
         return results[-1]
@@ -103,8 +105,13 @@ class Network(nn.Module):
         """The float outputs for one take, a row per decision, with the past as History pads it."""
         rows = (len(features) - 1 - self.lags(len(features))).clamp(min=0)
         with torch.no_grad():
-            x = torch.as_tensor(features, dtype=torch.float32)[rows].T[None]
-            return self(x, len(features))[0].T.clamp(*self.output_range).numpy()
+            x = torch.as_tensor(features, dtype=torch.float32)[rows][None]
+            return self(x, len(features))[0].clamp(*self.output_range).numpy()
+
+
+def _last(x: Tensor, back: int, apart: int) -> Tensor:
+    """Of a sequence whose steps lie `apart`, the part from `back` steps before its end."""
+    return x[:, x.shape[1] - 1 - back // apart :]
 
 
 def _as_int8(weights: Tensor) -> Tensor:

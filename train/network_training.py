@@ -89,7 +89,7 @@ class _Batches:
         scored = ends - self.output_lags
         rows = scored.clamp(first, last)
         x = self._disturbed(self.features[(ends - self.input_lags).clamp(first, last)])
-        return x.transpose(1, 2), self.truth[rows], self.weights[rows] * (rows == scored)
+        return x, self.truth[rows], self.weights[rows] * (rows == scored)
 
     def _disturbed(self, x: Tensor) -> Tensor:
         recipe, crops = self.recipe, len(x)
@@ -101,11 +101,11 @@ class _Batches:
 
 def _loss(outputs: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
     if truth.is_floating_point():
-        errors = (outputs.transpose(1, 2) - truth.nan_to_num().float()) * truth.isfinite()
+        errors = (outputs - truth.nan_to_num().float()) * truth.isfinite()
         losses = errors.square().mean(2)
     else:
         losses = functional.cross_entropy(
-            outputs, truth.clamp(min=0), reduction="none", label_smoothing=_LABEL_SMOOTHING
+            outputs.transpose(1, 2), truth.clamp(min=0), reduction="none", label_smoothing=_LABEL_SMOOTHING
         )
     return (losses * weights).sum() / weights.sum()
 
