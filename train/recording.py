@@ -19,12 +19,13 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    time_column: str | None = None  # "none" reads a file as if it had no clock and no counter
+    time_column: str | None = None  # "none" ignores a table's stated rate, clock and counter
     time_unit: str | None = None
     targets_from: tuple[str, ...] = ()  # a file for each recording, or one ending such as ".mot"
     targets_rate_hz: float | None = None
-    targets_offset_s: float = 0.0
-    label_pattern: str | None = None
+    targets_offset_s: float | None = None  # from the EMG's first sample to that file's first
+    label_pattern: str | None = None  # picks a label out of a file's path
+    unlabelled: str | None = None  # the label of samples that have none
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Channel:
     start_s: float | None = None  # the first sample's time, where the file tells it
     # Each sample's time after the first, only where samples are lost or unevenly spaced.
     elapsed_s: NDArray[np.float64] | None = None
+    heading: str | None = None  # the name as the file spells it, if that is longer
 
     @property
     def is_numeric(self) -> bool:
@@ -64,4 +66,10 @@ class Recording:
     rows: NDArray[np.int64] | None = None  # each sample's data row, if damaged rows were left out
     named: bool = True  # False if the file has no header, so that its columns are only numbered
     rate_basis: str | None = None  # where the rate comes from, in words
-    rate_error: float = 0.0  # how far off the rate may be, as a fraction, if it was measured
+    rate_error: float | None = None  # how far off a measured rate may be, as a fraction
+    usual_rate_hz: float | None = None  # of files laid out like this one, which tells no rate
+
+    @property
+    def longest(self) -> Channel:
+        """The first of the channels that have a sample in each row."""
+        return max(self.channels, key=lambda channel: len(channel.values))

@@ -43,12 +43,12 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         "reading files (seldom needed: see 'myoedge info')"
     ).add_argument
     add("--rate", type=_rate, metavar="HZ", help="samples a second, if the file does not tell")
-    add("--names", type=_names, default=(), metavar="A,B,...", help="name a file's columns")
+    add("--names", type=_names, default=(), metavar="A,B,...", help="names for a file with no header")
     add("--delimiter", type=_delimiter, metavar="MARK", help="comma, semicolon, tab or space")
     add("--decimal", choices=_DECIMALS, metavar="MARK", help="decimal mark: point or comma")
     add("--encoding", metavar="NAME", help="code page of a text file, such as cp1251")
     add("--sheet", metavar="NAME", help="sheet of a workbook, by name or number")
-    add("--time", metavar="COLUMN", help="the time column; 'none' ignores clock and counter")
+    add("--time", metavar="COLUMN", help="time column; 'none' ignores the file's timing")
     add("--time-unit", choices=("s", "ms", "us", "ns"), help="unit of the time column")
     add(
         "--targets-from",
@@ -62,20 +62,21 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--targets-offset",
         type=_finite,
-        default=0.0,
         metavar="MS",
-        help="how long after the EMG that file starts",
+        help="how long after the EMG that file starts, if their clocks do not tell",
     )
     add(
         "--label-pattern",
         metavar="REGEX",
         help="with --label filename: the part of the path that is the label, as a group",
     )
+    add("--unlabelled", metavar="LABEL", help="label for samples that have none, such as rest")
 
 
 def read_options(arguments: argparse.Namespace) -> "ReadOptions":
     from ...train.recording import ReadOptions
 
+    offset_ms = arguments.targets_offset
     return ReadOptions(
         rate_hz=arguments.rate,
         names=arguments.names,
@@ -87,8 +88,9 @@ def read_options(arguments: argparse.Namespace) -> "ReadOptions":
         time_unit=arguments.time_unit,
         targets_from=tuple(arguments.targets_from),
         targets_rate_hz=arguments.targets_rate,
-        targets_offset_s=arguments.targets_offset / 1000,
+        targets_offset_s=None if offset_ms is None else offset_ms / 1000,
         label_pattern=arguments.label_pattern,
+        unlabelled=arguments.unlabelled,
     )
 
 
