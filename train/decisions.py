@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..export import ops
+from ..export.errors import warn
 from ..export.model import Input, Model, to_counts
 from ..export.ops import SIGNAL_MAX, Integers, View
 from ..export.program import Program
@@ -56,6 +57,16 @@ def run(program: Program, counts: Integers, *views: View) -> tuple[Integers, lis
     samples = np.arange(program.frames - 1, len(counts), program.frames) - delay[:, 0]
     due = (delay[:, 0] >= 0) & (samples < length)
     return samples[due], [result[due] for result in results]
+
+
+def warn_of_lost_cues(source: str, cue: Integers, wait: int) -> None:
+    """A cue gets no decision if the next one rises within `wait` samples."""
+    edges = np.flatnonzero(np.diff(cue) > 0) + 1
+    if lost := np.count_nonzero(np.diff(edges) <= wait):
+        warn(
+            f"{lost} of the {len(edges)} cues in {source} get no decision, as the next one comes "
+            "first; check the cue column, or train with a shorter --early"
+        )
 
 
 def decide(model: Model, take: Take) -> Decisions:

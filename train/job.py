@@ -57,7 +57,7 @@ class Job:
         self.counts = [decisions.input_counts(self.inputs, take) for take in takes]
         frames = max(1, round(settings.period_ms * self.rate_hz / 1000))
         if settings.early_ms is not None:
-            frames = min(frames, self._early_samples)
+            frames = min(frames, self.early_samples)
         self.period_ms = 1000 * frames / self.rate_hz
         self.builder = Builder(frames, len(self.inputs))
         self.signal, self.status = front_end.condition(
@@ -66,8 +66,13 @@ class Job:
         self.delay: View | None = None
 
     @property
-    def _early_samples(self) -> int:
+    def early_samples(self) -> int:
         return max(1, round((self.settings.early_ms or 0) * self.rate_hz / 1000))
+
+    @cached_property
+    def live_channels(self) -> Mask:
+        """The EMG channels that are not constant in every take."""
+        return np.any([np.ptp(take.emg, axis=0) > 0 for take in self.takes], axis=0)
 
     def steps(self, duration_ms: float) -> int:
         """The nearest whole number of steps, one at least."""
@@ -119,8 +124,10 @@ class Job:
         From here on the job has a row per cue, so call this before reading any of its arrays.
         """
         cue = self.builder.input[:, -1].T
-        gathered = self.builder.add(ops.Cue(signal, cue, self._early_samples), "cue")
+        gathered = self.builder.add(ops.Cue(signal, cue, self.early_samples), "cue")
         self.delay = gathered[0, -1]
+        for take, counts in zip(self.takes, self.counts, strict=True):
+            decisions.warn_of_lost_cues(take.source, counts[:, -1], self.early_samples)
         if not sum(map(len, self.samples)):
             raise MyoedgeError(
                 f"column '{self.takes[0].cue_name}' never rises with {self.settings.early_ms:g} ms "
@@ -169,7 +176,7 @@ class Job:
 
     @cached_property
     def classes(self) -> tuple[str, ...]:
-        found = sorted(set(self._label_words.tolist()) - {""}, key=_numbers_first)
+        found = sorted(set(self._label_words.tolist()) - {""}, key=numbers_first)
         if len(found) < 2:
             raise MyoedgeError(
                 f"column '{self.takes[0].label_name}' has "
@@ -185,12 +192,17 @@ class Job:
         return np.array([places.get(word, -1) for word in self._label_words.tolist()], np.int64)
 
     @cached_property
-    def held_out(self) -> Mask:
-        """The decisions kept for validation: blocks of time, spread over the recordings."""
+    def folds(self) -> Integers:
+        """Each decision's fold: blocks of time, dealt out by turns over the recordings."""
         count = self.spans[-1].stop
         longest = 1 if self.delay else self.steps(1000 * _LONGEST_BLOCK_S)
         block = min(max(1, count // (2 * _FOLDS)), longest)
-        held = np.arange(count) // block % _FOLDS == _FOLDS // 2
+        return np.arange(count) // block % _FOLDS
+
+    @cached_property
+    def held_out(self) -> Mask:
+        """The decisions kept for validation."""
+        held = self.folds == _FOLDS // 2
         if self.takes[0].labels is not None:
             for place in range(len(self.classes)):  # a class must leave enough to learn it from
                 if held[self.labels == place].mean() > 0.6:
@@ -206,7 +218,8 @@ class Job:
         return masks
 
 
-def _numbers_first(label: str) -> tuple[float, str]:
+def numbers_first(label: str) -> tuple[float, str]:
+    """The key that puts labels in order."""
     try:
         return float(np.nan_to_num(float(label), nan=np.inf)), label
     except ValueError:

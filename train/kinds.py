@@ -27,6 +27,7 @@ class Kind:
     label: bool = False  # it takes --label
     cue: bool = False  # it takes --cue with --early
     measured: bool = False  # the targets are inputs too, and --label may stand beside them
+    tunes: bool = False  # it takes --plain
     paper_band: "Band | None" = None  # the filters of --preset paper
 
 

@@ -1,0 +1,44 @@
+"""Linear discriminant analysis, the field's usual baseline for gestures."""
+
+from collections.abc import Iterator
+
+from ...export import quantize
+from ...export.model import Model
+from .. import heads
+from ..features import FEATURE_BITS
+from ..job import Job
+from ..kinds import Kind
+from ._discriminant import Floats, Scatter, log_standardised, standardised
+from ._gestures import Examples, fit_twice, gather, gather_plainly
+
+_CLASSIC_FEATURES = ("mav", "wl", "zc", "ssc")
+_CLASSIC_WINDOW_MS = 200.0
+_SCORE_MAX = 2**29  # beyond any score: two that saturated would tie
+
+
+def fit(job: Job) -> Iterator[Model]:
+    drift: Floats | float = 0.0
+    if job.settings.preset == "paper":
+        examples = standardised(job, gather_plainly(job, _CLASSIC_FEATURES, _CLASSIC_WINDOW_MS))
+    else:
+        examples, drift = log_standardised(job, gather(job))
+
+    def fit_on(learnt: Examples) -> Model:
+        weights, biases = Scatter.of(job, learnt, drift).log_odds()
+        excess = max(1.0, abs(weights).max() / quantize.WEIGHT_MAX)
+        scores = quantize.dense(
+            job.builder,
+            learnt.view,
+            weights / excess,
+            biases / excess,
+            in_bits=FEATURE_BITS,
+            out_bits=FEATURE_BITS,
+            limit=_SCORE_MAX,
+            name="discriminant",
+        )
+        return heads.classifier(job, scores)
+
+    return fit_twice(job, examples, fit_on)
+
+
+KIND = Kind(fit=fit, label=True, cue=True)
