@@ -6,6 +6,7 @@ from typing import Any
 from ..export import ops
 from ..export.model import Model, Output
 from ..export.ops import View
+from . import steadiness
 from .features import FEATURE_BITS
 from .job import Job
 
@@ -36,7 +37,8 @@ def regressor(
     notes: dict[str, Any] | None = None,
 ) -> Model:
     """The model whose output is `values`: by default, the standardised targets."""
-    return _model(job, values, outputs or target_outputs(job), notes)
+    outputs = tuple(outputs or target_outputs(job))
+    return _model(job, steadiness.steady_values(job, values, outputs), outputs, notes)
 
 
 def classifier(job: Job, scores: View, notes: dict[str, Any] | None = None) -> Model:
@@ -44,6 +46,8 @@ def classifier(job: Job, scores: View, notes: dict[str, Any] | None = None) -> M
 
     Scores are natural logarithms of odds, up to a shared constant, with FEATURE_BITS fraction bits.
     """
-    best = job.builder.add(ops.Rank(job.builder.packed(scores).flat(), 1, True), "best class")
+    scores = job.builder.packed(scores).flat()
+    best = job.builder.add(ops.Rank(scores, 1, True), "best class")
     label = Output("label", labels=job.classes, target=job.takes[0].label_name)
-    return _model(job, best[1, 0], [label], notes)
+    outputs = [label, steadiness.SPEED] if job.settings.speed else [label]
+    return _model(job, steadiness.steady_label(job, scores, best), outputs, notes)

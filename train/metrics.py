@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..export.model import Model, Output
-from .decisions import decide
+from .decisions import Decisions, decide
 from .prediction import in_user_units
 from .takes import Take
 
@@ -36,9 +36,18 @@ def true_and_decoded(
     model: Model, takes: Sequence[Take], scored: Sequence[NDArray[np.bool_]] | None = None
 ) -> dict[str, Pair]:
     """For each output that has a truth, pooled over the takes. `scored` marks samples to keep."""
+    return pair_up(model, takes, [decide(model, take) for take in takes], scored)
+
+
+def pair_up(
+    model: Model,
+    takes: Sequence[Take],
+    decided: Sequence[Decisions],
+    scored: Sequence[NDArray[np.bool_]] | None = None,
+) -> dict[str, Pair]:
+    """As `true_and_decoded`, from decisions already made."""
     pieces: dict[str, list[Pair]] = {one.name: [] for one in model.outputs if one.target}
-    for number, take in enumerate(takes):
-        made = decide(model, take)
+    for number, (take, made) in enumerate(zip(takes, decided, strict=True)):
         samples = made.samples if model.program.delay else np.arange(len(take.emg))
         standing = np.searchsorted(made.samples, samples, "right") - 1
         kept = (standing >= 0) & (True if scored is None else scored[number][samples])
@@ -75,7 +84,10 @@ def classification_scores(true: NDArray[Any], decoded: NDArray[Any]) -> dict[str
 def score(
     model: Model, takes: Sequence[Take], scored: Sequence[NDArray[np.bool_]] | None = None
 ) -> Scores:
-    pairs = true_and_decoded(model, takes, scored)
+    return scores_of(model, true_and_decoded(model, takes, scored))
+
+
+def scores_of(model: Model, pairs: dict[str, Pair]) -> Scores:
     return {
         one.name: (classification_scores if one.labels else regression_scores)(*pairs[one.name])
         for one in model.outputs

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..export import ops
 from ..export.errors import MyoedgeError, warn
 from ..export.model import Model, Output
-from .decisions import decide
+from .decisions import Decisions, decide, input_counts, warn_of_lost_cues
 from .recording import ReadOptions
 from .takes import Columns, Source, Take, load_takes
 
@@ -76,6 +77,18 @@ def takes_for(
     return load_takes(sources, columns, options, rate_hz=model.rate_hz, units=units)
 
 
+def warn_of_input(model: Model, takes: Sequence[Take], decided: Sequence[Decisions]) -> None:
+    """Tell of channels that saturate, and of cues that get no decision."""
+    saturated = np.any([made.saturated for made in decided], axis=0)
+    if saturated.any():
+        names = ", ".join(one.name for one, hit in zip(model.inputs, saturated, strict=True) if hit)
+        warn(f"input beyond the model's range saturates in {names}; check the gain and the unit")
+    for op in model.program.ops:
+        if isinstance(op, ops.Cue):
+            for take in takes:
+                warn_of_lost_cues(take.source, input_counts(model.inputs, take)[:, -1], op.samples)
+
+
 def predict(model: Model, source: Source, options: ReadOptions | None = None) -> Prediction:
     """Every decision of `model` on one recording, exactly as a board would make it."""
     takes = takes_for(model, [source], options)
@@ -93,10 +106,7 @@ def predict(model: Model, source: Source, options: ReadOptions | None = None) ->
             f"{takes[0].source} is shorter than one decision ({model.program.frames} samples); "
             "give a longer recording"
         )
-    saturated = np.any([made.saturated for made in decided], axis=0)
-    if saturated.any():
-        names = ", ".join(one.name for one, hit in zip(model.inputs, saturated, strict=True) if hit)
-        warn(f"input beyond the model's range saturates in {names}; check the gain and the unit")
+    warn_of_input(model, takes, decided)
     counts = np.vstack([made.counts for made in decided])
     outputs = {one.name: in_user_units(one, counts[:, n]) for n, one in enumerate(model.outputs)}
     return Prediction(rows, outputs, np.concatenate([made.status for made in decided]))

@@ -1,6 +1,5 @@
 """The choices that a user can make about training. Every default follows the rate and the data."""
 
-import math
 from dataclasses import dataclass
 
 from ..export.errors import MyoedgeError
@@ -28,6 +27,12 @@ class Settings:
     size: float = 1.0
     tune: bool = True  # --plain clears it
     seed: int = 0
+    channels: int | None = None
+    reject: float | None = None
+    vote_ms: float | None = None
+    speed: bool = False
+    smooth_ms: float | None = None
+    dead_band: float | None = None
 
     def __post_init__(self) -> None:
         choices = [
@@ -46,6 +51,11 @@ class Settings:
             ("--window", self.window_ms, 1, 3000),
             ("--size", self.size, 0.1, 8),
             ("--seed", self.seed, 0, 2**32 - 1),
+            ("--channels", self.channels, 1, 1024),
+            ("--reject", self.reject, 0, 0.999),
+            ("--vote", self.vote_ms, 0, 3000),
+            ("--smooth", self.smooth_ms, 0, 3000),
+            ("--dead-band", self.dead_band, 0, 10**6),
         ]:
-            if value is not None and not (math.isfinite(value) and low <= value <= high):
-                raise MyoedgeError(f"{flag} {value:g} is out of range; give {low} to {high}")
+            if value is not None and not low <= value <= high:
+                raise MyoedgeError(f"{flag} {value} is out of range; give {low} to {high}")

@@ -1,14 +1,16 @@
 """From recordings to a validated model."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from ..export.errors import MyoedgeError
+from ..export.errors import MyoedgeError, MyoedgeWarning
 from ..export.model import Model
 from ..export.proof import prove
 from . import metrics
+from .channel_choice import choose_channels
 from .job import Job
 from .kinds import Kind, find_kind
 from .recording import ReadOptions
@@ -20,8 +22,10 @@ _RATES_HZ = (50, 20_000)
 _RESERVED_NAMES = ("sample", "status")  # of the columns that `predict` adds
 
 
-def _check_task(kind: Kind, settings: Settings, targets: bool, label: bool, cue: bool) -> None:
-    name = settings.kind
+def check_task(settings: Settings, take: Take) -> Kind:
+    """Refuse flags that do not go with each other, with the kind or with the columns."""
+    name, kind = settings.kind, find_kind(settings.kind)
+    targets, label, cue = bool(take.target_names), take.labels is not None, take.cue is not None
     problems = [
         (not targets and not label, "there is nothing to learn; give --targets or --label"),
         (targets and not kind.targets, f"{name} tells gestures apart; give --label, not --targets"),
@@ -30,10 +34,24 @@ def _check_task(kind: Kind, settings: Settings, targets: bool, label: bool, cue:
         (cue and not kind.cue, f"{name} takes no --cue; use wknn, fuzzy or lda, or leave it out"),
         (cue != (settings.early_ms is not None), "--cue and --early go together; give both"),
         (not targets and settings.horizon_ms, "--horizon is for --targets; leave it out"),
+        (not settings.tune and not kind.tunes, f"{name} takes no --plain; leave it out"),
+        (
+            targets and (settings.reject or settings.vote_ms or settings.speed),
+            "--reject, --vote and --speed are for gestures; steady targets with --smooth",
+        ),
+        (
+            not targets and (settings.smooth_ms or settings.dead_band),
+            "--smooth and --dead-band are for --targets; steady gestures with --vote or --reject",
+        ),
+        (
+            cue and (settings.vote_ms or settings.speed),
+            "--vote and --speed need a stream of decisions, and --cue gives one a cue; drop either",
+        ),
     ]
     for is_present, problem in problems:
         if is_present:
             raise MyoedgeError(problem)
+    return kind
 
 
 def _check_data(takes: Sequence[Take], settings: Settings) -> None:
@@ -67,9 +85,7 @@ def _check_data(takes: Sequence[Take], settings: Settings) -> None:
 def start_job(
     takes: Sequence[Take], settings: Settings, progress: bool = False
 ) -> tuple[Kind, Job]:
-    kind, first = find_kind(settings.kind), takes[0]
-    has_label, has_cue = first.labels is not None, first.cue is not None
-    _check_task(kind, settings, bool(first.target_names), has_label, has_cue)
+    kind = check_task(settings, takes[0])
     _check_data(takes, settings)
     band = kind.paper_band if settings.preset == "paper" else None
     return kind, Job(takes, settings, band, kind.measured, progress)
@@ -77,12 +93,20 @@ def start_job(
 
 def fit_takes(takes: Sequence[Take], settings: Settings, progress: bool = False) -> Model:
     kind, job = start_job(takes, settings, progress)
+    ranking: list[str] = []
+    if settings.channels:
+        takes, ranking = choose_channels(job, settings.channels)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MyoedgeWarning)  # the first job has given them
+            kind, job = start_job(takes, settings, progress)
     fitted = kind.fit(job)
     model = next(fitted)
     validation = metrics.score(model, takes, job.held_out_samples())
     model = next(fitted, model)
     prove(model.program)
     notes = model.notes | {"settings": asdict(settings), "validation": validation}
+    if ranking:
+        notes["findings"] = ranking + notes.get("findings", [])
     return replace(model, notes=notes)
 
 

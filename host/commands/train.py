@@ -1,11 +1,11 @@
 """Train a decoder on recordings and save it as an integer program."""
 
 import argparse
-from dataclasses import fields
 
 from ...export.atomic import check_writable
 from ...train.kinds import kind_names
-from ...train.settings import FEATURES, MAINS, PRESETS, SIGNALS, Settings
+from ...train.settings import FEATURES
+from . import _settings
 from ._reading import add_column_arguments, add_reading_arguments, columns, read_options
 
 EXAMPLE = (
@@ -17,23 +17,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="recordings")
     parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the .myo to write")
     add_column_arguments(parser)
-    add = parser.add_argument_group("model", argument_default=argparse.SUPPRESS).add_argument
+    group = _settings.model_group(parser)
+    add = group.add_argument
     add("--model", dest="kind", choices=kind_names(), help="the kind of decoder (default: tcn)")
-    add("--signal", choices=SIGNALS, help="what the EMG columns hold (default: raw)")
     add("--horizon", dest="horizon_ms", type=float, metavar="MS", help="predict this far ahead")
-    add("--early", dest="early_ms", type=float, metavar="MS", help="decide this long after a cue")
-    add("--period", dest="period_ms", type=float, metavar="MS", help="between decisions (20)")
-    add("--mains", choices=MAINS, help="the hum to remove; auto finds it, or else removes both")
-    add("--median", action="store_true", help="remove single-sample spikes")
-    add(
-        "--features",
-        type=lambda names: tuple(name.strip().lower() for name in names.split(",")),
-        help=f"comma-separated, from {', '.join(FEATURES)}",
-    )
+    add("--features", type=_settings.feature_names, help=f"some of {','.join(FEATURES)}")
     add("--window", dest="window_ms", type=float, metavar="MS", help="the features' window")
-    add("--preset", choices=PRESETS, help="'paper' takes the published settings")
-    add("--size", type=float, help="scales the model's width, rules or prototypes (default: 1)")
-    add("--seed", type=int, metavar="N", help="the same seed gives the same file (default: 0)")
+    _settings.add_model_arguments(group)
+    _settings.add_steadiness_arguments(parser)
     add_reading_arguments(parser)
 
 
@@ -42,10 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ...train.metrics import summary
     from ...train.training import train_model
 
-    given = vars(arguments)
-    settings = Settings(
-        **{one.name: given[one.name] for one in fields(Settings) if one.name in given}
-    )
+    settings = _settings.settings(arguments)
     check_writable(arguments.output, *arguments.files)
     model = train_model(
         arguments.files, columns(arguments), settings, read_options(arguments), progress=True

@@ -1,0 +1,66 @@
+"""The flags that become training settings. Each one's `dest` is a field of `Settings`."""
+
+import argparse
+from dataclasses import fields
+
+from ...train.settings import MAINS, PRESETS, SIGNALS, Settings
+
+
+def feature_names(text: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name.strip().lower() for name in text.split(",")))
+
+
+def model_group(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """The caller adds --model, --features, --window and --horizon, of which it may take several."""
+    return parser.add_argument_group("model", argument_default=argparse.SUPPRESS)
+
+
+def add_model_arguments(group: argparse._ArgumentGroup) -> None:
+    add = group.add_argument
+    add("--signal", choices=SIGNALS, help="what the EMG columns hold (default: raw)")
+    add("--early", dest="early_ms", type=float, metavar="MS", help="decide this long after a cue")
+    add("--channels", type=int, metavar="N", help="keep only the N most useful EMG columns")
+    add("--period", dest="period_ms", type=float, metavar="MS", help="between decisions (20)")
+    add("--mains", choices=MAINS, help="the hum to remove; auto finds it, or else removes both")
+    add("--median", action="store_true", help="remove single-sample spikes")
+    add("--preset", choices=PRESETS, help="'paper' takes the published settings")
+    add("--size", type=float, help="scales the model's width, rules or prototypes (default: 1)")
+    add("--plain", dest="tune", action="store_false", help="fuzzy: skip the genetic tuning")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same file (default: 0)")
+
+
+def add_steadiness_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "steady control (all off by default; 'myoedge evaluate' shows the gain and the delay)",
+        argument_default=argparse.SUPPRESS,
+    ).add_argument
+    add(
+        "--reject",
+        type=float,
+        metavar="P",
+        help="gestures: hold the last label until one has this probability, such as 0.9",
+    )
+    add(
+        "--vote",
+        dest="vote_ms",
+        type=float,
+        metavar="MS",
+        help="gestures: take the commonest label over this long",
+    )
+    add(
+        "--speed",
+        action="store_true",
+        help="gestures: add an output from 0 to 1 that follows the contraction's strength",
+    )
+    add("--smooth", dest="smooth_ms", type=float, metavar="MS", help="targets: a moving mean")
+    add(
+        "--dead-band",
+        type=float,
+        metavar="SIZE",
+        help="targets: hold still until the estimate is this far off, in the targets' unit",
+    )
+
+
+def settings(arguments: argparse.Namespace) -> Settings:
+    given = vars(arguments)
+    return Settings(**{one.name: given[one.name] for one in fields(Settings) if one.name in given})

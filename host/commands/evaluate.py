@@ -1,0 +1,80 @@
+"""Score a model on recordings that hold the true targets or labels."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from ._reading import add_reading_arguments, read_options
+from ._table import number, table
+
+if TYPE_CHECKING:
+    from ...export.model import Model
+    from ...train.evaluation import Confusion, Evaluation
+
+EXAMPLE = "myoedge evaluate knee.myo c.csv d.csv"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="recordings it has not learnt from"
+    )
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+    add_reading_arguments(parser)
+
+
+def _target_table(model: "Model", found: "Evaluation") -> str:
+    rows = [["target", "CC", "RMSE", "NRMSE"]]
+    for one in model.outputs:
+        if scores := found.scores.get(one.name):
+            rmse = f"{number(scores['rmse'], '.4g')} {one.unit or ''}".rstrip()
+            rows.append([one.name, number(scores["cc"]), rmse, number(scores["nrmse"])])
+    return table(rows)
+
+
+def _confusion_table(confusion: "Confusion") -> str:
+    rows = [["true \\ decoded", *confusion.labels, "right"]]
+    for place, (label, counts) in enumerate(zip(confusion.labels, confusion.counts, strict=True)):
+        right = counts[place] / sum(counts) if any(counts) else None
+        rows.append([label, *map(str, counts), number(right, ".1%")])
+    return table(rows)
+
+
+def _steadiness_table(found: "Evaluation") -> str:
+    from ...train.metrics import mean_score
+
+    if found.confusion:
+        names, heads = ("accuracy", "balanced_accuracy"), ("accuracy", "balanced", "changes/s")
+    else:
+        names, heads = ("cc", "nrmse"), ("CC", "NRMSE", "reversals/s")
+    rows = [["option", *heads, "added delay, ms"]]
+    for stage in found.steadiness:
+        scores = [number(mean_score(stage.scores, name)) for name in names]
+        delay = number(stage.added_delay_ms, ".0f")
+        rows.append([stage.option, *scores, f"{stage.changes_per_s:.2f}", delay])
+    return table(rows)
+
+
+def _paragraphs(model: "Model", found: "Evaluation") -> Iterator[str]:
+    from ...train.metrics import summary
+
+    faults = f", {found.faulty_decisions:,} with a fault" if found.faulty_decisions else ""
+    yield f"{model.kind}, {found.decisions:,} decisions{faults}: {summary(found.scores)}"
+    yield _confusion_table(found.confusion) if found.confusion else _target_table(model, found)
+    if found.steadiness:
+        yield _steadiness_table(found)
+    if found.mean_speed:
+        speeds = [[label, f"{speed:.2f}"] for label, speed in found.mean_speed.items()]
+        yield table([["true label", "mean speed"], *speeds])
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ...export.myo_file import load_model
+    from ...train.evaluation import evaluate
+
+    model = load_model(arguments.model)
+    found = evaluate(model, arguments.files, read_options(arguments))
+    print(json.dumps(asdict(found)) if arguments.json else "\n\n".join(_paragraphs(model, found)))
+    return 0
