@@ -43,7 +43,13 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         "reading files (seldom needed: see 'myoedge info')"
     ).add_argument
     add("--rate", type=_rate, metavar="HZ", help="samples a second, if the file does not tell")
-    add("--names", type=_names, default=(), metavar="A,B,...", help="names for a file with no header")
+    add(
+        "--names",
+        type=_names,
+        default=(),
+        metavar="A,B,...",
+        help="names for a file with no header",
+    )
     add("--delimiter", type=_delimiter, metavar="MARK", help="comma, semicolon, tab or space")
     add("--decimal", choices=_DECIMALS, metavar="MARK", help="decimal mark: point or comma")
     add("--encoding", metavar="NAME", help="code page of a text file, such as cp1251")
@@ -92,6 +98,19 @@ def read_options(arguments: argparse.Namespace) -> "ReadOptions":
         label_pattern=arguments.label_pattern,
         unlabelled=arguments.unlabelled,
     )
+
+
+def reading_flags(arguments: argparse.Namespace) -> list[str]:
+    """The reading flags that the user gave, as words for another command."""
+    plain = argparse.ArgumentParser()
+    add_reading_arguments(plain)
+    words = []
+    for name, default in vars(plain.parse_args([])).items():
+        if (given := getattr(arguments, name)) != default:
+            for value in given if isinstance(given, list) else [given]:
+                spelled = ",".join(value) if isinstance(value, tuple) else value
+                words.append(f"--{name.replace('_', '-')}={spelled}")
+    return words
 
 
 def add_column_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,0 +1,146 @@
+"""Delsys Trigno CSV, from EMGworks and from Trigno Discover. Each channel has its own rate."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...export.errors import MyoedgeError
+from ..recording import Channel, ReadOptions, Recording
+from ..units import split_unit
+from . import cells, limits
+from .clock import timed
+from .layout import Layout, filled_width, find_layout
+from .table import Table, check_claim, parse
+from .text import Text
+
+_NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d{1,3})?"
+_LABEL = re.compile(
+    rf"Label: (?P<name>.*) Sampling frequency: (?P<rate>{_NUMBER}) Number of points: "
+    r"(?P<count>\d{1,15})(?: .{0,40}? Unit: (?P<unit>.*?) Domain)?"
+)
+_TIME = re.compile(r"X ?\[s\]|.*Time Series \(s\)")
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    rate_hz: float | None = None
+    unit: str | None = None
+    claimed: int | None = None
+
+
+def _names_line(text: Text) -> int | None:
+    return next((i for i, x in enumerate(text.head) if re.match(r'"?X ?\[s\]"?[,;\t]', x)), None)
+
+
+def _is_discover(text: Text) -> bool:
+    return re.match(r'"?Application:.{1,4}Trigno', text.head[0]) is not None
+
+
+def recognizes(text: Text) -> bool:
+    return _is_discover(text) or _names_line(text) is not None
+
+
+def _float(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _emgworks_columns(text: Text, layout: Layout, at: int) -> list[_Column]:
+    labels = [found for line in text.head[:at] if (found := _LABEL.search(line[:1000]))]
+    row = cells.split(text.head[at], layout.delimiter)
+    columns = []
+    for name in (cell.strip() for cell in row[: filled_width(row)]):
+        label = next((x for x in labels if x["name"].strip() in (name, split_unit(name)[0])), None)
+        if label:
+            labels.remove(label)
+            columns.append(_Column(name, _float(label["rate"]), label["unit"], int(label["count"])))
+        else:
+            columns.append(_Column(name))
+    return columns
+
+
+def _discover_columns(text: Text, layout: Layout) -> tuple[list[_Column], int]:
+    """Rows of sensors, modes, channels, rates and, in later versions, periods."""
+    rows = [[x.strip() for x in cells.split(line, layout.delimiter)] for line in text.head[:20]]
+    at = next((i for i, row in enumerate(rows) if i > 3 and any(x.endswith(" Hz") for x in row)), 0)
+    if not at:
+        raise MyoedgeError(f"{text.source} lacks Trigno Discover's row of rates; export it again")
+    columns, sensor = [], ""
+    for index, rate in enumerate(rows[at]):
+        above, name = (row[index] if index < len(row) else "" for row in (rows[3], rows[at - 1]))
+        sensor = re.sub(r" \(\d+\)$", "", above) or sensor
+        if found := re.fullmatch(rf"({_NUMBER}) Hz", rate):
+            columns.append(_Column(f"{sensor}: {name}", _float(found[1])))
+        elif _TIME.fullmatch(name):
+            columns.append(_Column(name))
+        else:
+            break
+    has_periods = at + 1 < len(rows) and any(x.endswith(" s") for x in rows[at + 1])
+    return columns, at + 1 + has_periods
+
+
+def _length(time: Channel | None, channel: Channel) -> int:
+    """A slower channel ends early, and its cells below that are empty or zero."""
+    filled = ~np.isnan(channel.values)
+    if time is not None:
+        filled &= (time.values != 0) | (np.arange(len(filled)) == 0)
+    return len(filled) - int(filled[::-1].argmax()) if filled.any() else 0
+
+
+def _groups(table: Table, columns: list[_Column], options: ReadOptions) -> list[Recording]:
+    """The channels of each rate and length, timed by the first time column among them."""
+    source, rows = table.text.source, table.body.rows
+    channels = table.channels([x.heading or "?" for x in columns], [x.unit for x in columns])
+    groups: dict[tuple[float | None, int], list[Channel]] = {}
+    time, claims = None, []
+    for column, channel in zip(columns, channels, strict=True):
+        if _TIME.fullmatch(column.heading):
+            time = replace(channel, name="X[s]", unit="s", role="time")
+        elif length := _length(time, channel):
+            clock = [replace(time, values=time.values[:length])] if time else []
+            group = groups.setdefault((column.rate_hz, length), clock)
+            group.append(replace(channel, values=channel.values[:length]))
+            claims.append((length, column.claimed))
+    if claims:
+        length, claimed = max(claims, key=lambda claim: claim[0])
+        check_claim(source, claimed, length if rows is None else int(rows[length - 1]) + 1)
+    plain = ReadOptions(options.rate_hz)
+    return [
+        timed(
+            Recording(
+                source,
+                tuple(group),
+                "Delsys Trigno CSV",
+                rows=None if rows is None else rows[:length],
+            ),
+            plain,
+            rate_hz if rate_hz and 0 < rate_hz < math.inf else None,
+        )
+        for (rate_hz, length), group in groups.items()
+    ]
+
+
+def read(text: Text, options: ReadOptions) -> Recording:
+    at = _names_line(text)
+    # The first rows alone, for in later ones most cells are empty.
+    first_rows = text.head[(8 if at is None else at + 1) :][:60]
+    layout = find_layout(Text(text.source, lambda: iter([first_rows or [""]])), options)
+    if at is None:
+        columns, start = _discover_columns(text, layout)
+    else:
+        columns, start = _emgworks_columns(text, layout, at), at + 1
+    width = len(columns)
+    limits.check(text.source, width, limits.CHANNELS, "columns")
+    if not width:
+        raise MyoedgeError(f"the header of {text.source} names no channels; export it again")
+    # Discover writes its event markers to the right of the first rows.
+    layout = Layout(layout.delimiter, layout.decimal, start, ("number",) * width, width, at is None)
+    groups = _groups(parse(text, layout), columns, options)
+    if not groups:
+        raise MyoedgeError(f"{text.source} holds no samples; export it again")
+    order = {text.word(column.heading): index for index, column in enumerate(columns)}
+    channels = [one for group in groups for one in group.channels if one.role != "time"]
+    channels.sort(key=lambda one: order.get(one.heading or one.name, 0))
+    return replace(max(groups, key=lambda x: len(x.longest.values)), channels=tuple(channels))
