@@ -14,7 +14,6 @@ from .program import Program
 from .reference import Values
 
 _VIEW_WORDS, _TABLE_WORDS = 5, 3
-_SPARE_WORDS = TILE_COLUMNS  # a dense kernel reads its input up to a whole tile
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,13 @@ def _untile(data: bytes, start: int, rows: int, columns: int) -> ops.Weights:
     return padded.reshape(height, width)[:rows, :columns].astype(np.int8)
 
 
-def _record_words(op: ops.Op) -> int:
+def table_bytes(table: Any) -> bytes:
+    if table.dtype == np.int8:
+        return _tile(table)
+    return bytes(table.astype("<i2" if table.dtype == np.int16 else "<i4").tobytes())
+
+
+def record_words(op: ops.Op) -> int:
     sizes = {View: _VIEW_WORDS, np.ndarray: _TABLE_WORDS}
     return layout.RECORD_HEAD_WORDS + sum(sizes.get(type(v), 1) for v in op.operands.values())
 
@@ -66,35 +71,31 @@ class _Pool:
 
 def link(program: Program) -> Image:
     """Give every record, table, result and state its address."""
-    records = np.cumsum([0] + [_record_words(op) for op in program.ops]).tolist()
-    record_words = records.pop()
+    records = np.cumsum([0] + [record_words(op) for op in program.ops]).tolist()
+    tables_at = records.pop()
     tables, weights = _Pool(), _Pool()
 
     def place(table: Any) -> int:
-        if table.dtype == np.int8:
-            return weights.add(_tile(table))
-        data = table.astype("<i2" if table.dtype == np.int16 else "<i4").tobytes()
-        return record_words + tables.add(data) // 4
+        data = table_bytes(table)
+        return weights.add(data) if table.dtype == np.int8 else tables_at + tables.add(data) // 4
 
     places = [
         {name: place(v) for name, v in op.operands.items() if isinstance(v, np.ndarray)}
         for op in program.ops
     ]
-    stored_words = record_words + len(tables.data) // 4
-    addresses, end = {INPUT: stored_words}, stored_words + program.frames * program.inputs
-    for number, op in enumerate(program.ops):
-        if isinstance(op, ops.Constant):
-            addresses[number] = places[number]["values"]
-        else:
-            addresses[number], end = end, end + math.prod(op.shape)
-    value_words = end - stored_words
+    stored_words = tables_at + len(tables.data) // 4
+    spans = value_spans(program)
+    addresses = {source: stored_words + span.start for source, span in spans.items()}
+    addresses |= {n: place["values"] for n, place in enumerate(places) if n not in spans}
+    value_words = max(span.stop for span in spans.values())
+    end = stored_words + value_words
 
     def address(view: View) -> int:
         return addresses[view.source] + view.offset
 
     words: list[int] = []
     for number, op in enumerate(program.ops):
-        words += [layout.OPS.index(op.kernel), _record_words(op), addresses[number], end]
+        words += [layout.OPS.index(op.kernel), record_words(op), addresses[number], end]
         end += op.state_words
         for name, value in op.operands.items():
             if isinstance(value, View):
@@ -104,10 +105,10 @@ def link(program: Program) -> Image:
             else:
                 words.append(int(value))
     header = {
-        "record_words": record_words,
+        "record_words": tables_at,
         "stored_words": stored_words,
         "value_words": value_words,
-        "memory_words": end + _SPARE_WORDS,
+        "memory_words": end,
         "weight_bytes": len(weights.data),
         "frames": program.frames,
         "inputs": program.inputs,
@@ -175,11 +176,24 @@ def unlink(
     )
 
 
-def value_sources(program: Program) -> list[int]:
-    """The sources whose results make up the value words, in the order of memory."""
-    return [INPUT] + [n for n, op in enumerate(program.ops) if not isinstance(op, ops.Constant)]
+def value_spans(program: Program) -> dict[int, slice]:
+    """Where the input and each op's result lie within the value words."""
+    end = program.frames * program.inputs
+    spans = {INPUT: slice(0, end)}
+    for number, op in enumerate(program.ops):
+        if isinstance(op, ops.Dense):
+            # Its kernel reads the input up to a whole tile, and what lies there must hold still.
+            end += -op.x.columns % TILE_COLUMNS
+        if not isinstance(op, ops.Constant):
+            spans[number] = slice(end, end + math.prod(op.shape))
+            end = spans[number].stop
+    return spans
 
 
 def value_words(program: Program, values: Values) -> Any:
     """A row per step: the value words as a target must hold them after that step."""
-    return np.ascontiguousarray(np.hstack([values[n] for n in value_sources(program)]), "<i4")
+    spans = value_spans(program)
+    words = np.zeros((len(values[INPUT]), max(span.stop for span in spans.values())), "<i4")
+    for source, span in spans.items():
+        words[:, span] = values[source]
+    return words

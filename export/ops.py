@@ -20,7 +20,7 @@ Shape = tuple[int, int]
 
 INT32_MIN, INT32_MAX = -(2**31), 2**31 - 1
 SIGNAL_MAX = 2**15 - 1  # of signals, and of the inputs of a dense layer
-INPUT_MAX = 2**22 - 1  # of input counts: room for a DC offset 128 times the signal's range
+INPUT_MAX = layout.INPUT_MAX
 CENTER_BITS = 8  # fraction bits of the offset that `Center` tracks
 BIQUAD_BITS = 12  # fraction bits of a biquad's coefficients and state
 LOG_BITS = 10  # fraction bits of `CurveKind.LOG2`

@@ -47,6 +47,7 @@ def _rules(op: Op) -> Iterator[tuple[bool, str]]:
             yield op.samples >= 1 and op.limits[:, 0].min() >= 0, "limits must not be negative"
         case ops.Reduce():
             yield op.kind in list(ops.ReduceKind) and op.shift <= 15, "unknown kind or shift"
+            yield op.x.columns <= 2**15, "a step is too long"
         case ops.Changes():
             yield op.kind in list(ops.ChangesKind), "unknown kind"
             yield op.thresholds.shape == (1, op.x.rows), "needs a threshold per channel"
@@ -99,6 +100,8 @@ def check(program: Program) -> None:
             in_order = view.source > number if isinstance(op, ops.Recall) else view.source < number
             if not (in_order and _within(view, program)):
                 raise MyoedgeError(f"{program.describe(number)} reads what is not there")
+        if isinstance(op, ops.Recall) and isinstance(program.ops[op.x.source], ops.Constant):
+            raise MyoedgeError(f"{program.describe(number)} recalls a constant")
         for holds, problem in _rules(op):
             if not holds:
                 raise MyoedgeError(f"{program.describe(number)} is malformed: {problem}")

@@ -62,6 +62,9 @@ TILE_ROWS = 8
 TILE_COLUMNS = 4
 WEIGHT_OFFSET = 128
 
+# Input counts saturate here, which leaves room for a DC offset 128 times a 16-bit signal's range.
+INPUT_MAX = (1 << 22) - 1
+
 # Bits 0 to 23 of `status` are the channels; channels past the 24th share bit 23.
 STATUS_CHANNEL_BITS = 24
 STATUS_CHANNELS = (1 << STATUS_CHANNEL_BITS) - 1

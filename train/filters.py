@@ -42,7 +42,7 @@ def _in_delta(polynomial: NDArray[np.float64], delta: int) -> NDArray[np.float64
 def biquad(x: View, section: NDArray[np.float64]) -> ops.Biquad:
     """The op nearest to one section."""
     _, first, second = _in_delta(section[3:], 0) / 2**BIQUAD_BITS
-    # The largest delta that keeps both feedback coefficients at 2 or less: most digits, no overflow.
+    # The largest delta that keeps a1 and a2 at 2 or less gives most digits without overflow.
     delta = max(0, math.floor(math.log2(min(2 / first, math.sqrt(2 / second)))))
     numerator = _in_delta(section[:3], delta)
     _, a1, a2 = (round(value) for value in _in_delta(section[3:], delta))

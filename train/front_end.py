@@ -13,7 +13,7 @@ from ..export.model import Input
 from ..export.ops import INPUT_MAX, SIGNAL_MAX, View
 from ..export.program import Builder, matrix
 from . import filters
-from .inspection import find_hum_hz
+from .inspection import mains_hum
 from .settings import Settings
 from .takes import Take
 
@@ -86,9 +86,9 @@ def _mains_hz(takes: Sequence[Take], mains: str) -> list[float]:
     if mains != "auto":
         return [] if mains == "off" else [float(mains)]
     longest = max(takes, key=lambda take: len(take.emg))
-    found = find_hum_hz(longest.emg, longest.rate_hz)
+    hum = mains_hum(longest.emg, longest.rate_hz)
     # With no hum to go by, the country is unknown, and hum may come later.
-    return [found] if found in (50, 60) else [50.0, 60.0]
+    return [float(hum.frequency_hz)] if hum else [50.0, 60.0]
 
 
 def condition(

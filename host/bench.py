@@ -1,0 +1,76 @@
+"""What a decision costs on a target."""
+
+from typing import Any
+
+import numpy as np
+
+from ..export.errors import MyoedgeError
+from ..export.model import Model
+from ..export.myo_file import probe_counts
+from . import footprint
+from .targets.base import Target
+
+DEFAULT_STEPS = 200
+
+
+def bench(model: Model, target: Target, steps: int = DEFAULT_STEPS) -> dict[str, Any]:
+    """The figures of `myoedge bench --json`, from `steps` steps of seeded noise."""
+    if not 1 <= steps <= 1_000_000:
+        raise MyoedgeError(f"--steps {steps} is out of range; give 1 to 1000000")
+    found = target.measure(model, probe_counts(model.program, steps))
+    p50, p99, worst = np.percentile(found.step_ms, [50, 99, 100], method="higher").tolist()
+    return {
+        "target": target.name,
+        "basis": found.basis,
+        "kind": model.kind,
+        "steps": len(found.step_ms),
+        "period_ms": model.period_ms,
+        "macs": model.program.macs,
+        "time_ms": {"p50": p50, "p99": p99, "worst": worst},
+        "ram_bytes": found.ram_bytes,
+        "flash_bytes": found.flash_bytes,
+        "allocated_bytes": found.allocated_bytes,
+        "ops": footprint.by_op(model.program),
+    } | found.details
+
+
+def summary(figures: dict[str, Any]) -> str:
+    time_ms, macs = figures["time_ms"], figures["macs"]
+    lines = [
+        f"{figures['kind']} on {figures['target']}: {figures['basis']}",
+        f"  decision   {time_ms['p50']:.3f} ms (p99 {time_ms['p99']:.3f}, worst "
+        f"{time_ms['worst']:.3f}), one every {figures['period_ms']:.4g} ms",
+        f"  model      {macs:,} multiply-accumulates",
+    ]
+    for what, title in (("cycles", "cycles"), ("instructions", "instr.")):
+        if parts := figures.get(what):
+            each = f" ({parts['model'] / macs:.2f} per multiply-accumulate)" if macs else ""
+            lines.append(
+                f"  {title:<10} {parts['total']:,} with calls: front end "
+                f"{parts['front_end']:,}, model {parts['model']:,}{each}"
+            )
+    names = {"ram_bytes": "RAM", "flash_bytes": "flash", "allocated_bytes": "allocated in steps"}
+    sizes = [
+        f"{name} {figures[key]:,} B" for key, name in names.items() if figures[key] is not None
+    ]
+    return "\n".join(lines + [f"  memory     {', '.join(sizes)}"] * bool(sizes))
+
+
+def op_table(figures: dict[str, Any]) -> str:
+    """Where cycles, RAM and flash go. Constants share a row."""
+    keys = [
+        key for key in ("macs", "cycles", "ram_bytes", "flash_bytes") if key in figures["ops"][0]
+    ]
+    constants = [entry for entry in figures["ops"] if entry["kernel"] == "constant"]
+    entries = [entry for entry in figures["ops"] if entry["kernel"] != "constant"]
+    if constants:
+        totals = {key: sum(entry[key] for entry in constants) for key in keys}
+        entries.append(
+            totals | {"op": "", "kernel": "constant", "name": f"{len(constants)} tables"}
+        )
+    titles = {"macs": "MACs", "cycles": "cycles", "ram_bytes": "RAM B", "flash_bytes": "flash B"}
+    lines = [f"{'op':>4}  {'kernel':<9} {'name':<28}" + "".join(f"{titles[k]:>11}" for k in keys)]
+    for entry in entries:
+        start = f"{entry['op']:>4}  {entry['kernel']:<9} {entry['name'][:28]:<28}"
+        lines.append(start + "".join(f"{entry[key]:>11,}" for key in keys))
+    return "\n".join(lines)

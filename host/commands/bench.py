@@ -1,0 +1,26 @@
+"""Show the time and the memory that a decision takes on a target, op by op."""
+
+import argparse
+import json
+
+from ._targets import add_target_arguments, target_from
+
+EXAMPLE = "myoedge bench knee.myo --target cortex-m0"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    add_target_arguments(parser)
+    parser.add_argument("--steps", type=int, default=200, metavar="N", help="to run (200)")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ...export.myo_file import load_model
+    from ..bench import bench, op_table, summary
+
+    model = load_model(arguments.model)
+    with target_from(arguments) as target:
+        figures = bench(model, target, arguments.steps)
+    as_text = f"{summary(figures)}\n\n{op_table(figures)}"
+    print(json.dumps(figures, indent=2) if arguments.json else as_text)
+    return 0

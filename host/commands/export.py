@@ -1,0 +1,27 @@
+"""Write a model, with what it needs to run, for a board or another runtime."""
+
+import argparse
+from pathlib import Path
+
+from ...export.atomic import check_writable
+from ..exporting import FORMATS, export_model
+
+EXAMPLE = "myoedge export knee.myo --format micropython -o board/"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("--format", required=True, choices=FORMATS)
+    parser.add_argument("-o", "--output", required=True, metavar="PATH", help="a file or a folder")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ...export.myo_file import load_model
+
+    model = load_model(arguments.model)
+    for written in (Path(arguments.output), Path(arguments.output, "model.myo")):
+        if written.is_file():  # the board's copy lacks what `calibrate` needs
+            check_writable(written, arguments.model)
+    export_model(model, arguments.format, arguments.output)
+    print(f"Wrote {arguments.output}")
+    return 0

@@ -1,0 +1,37 @@
+"""Writing a model for where it is to run."""
+
+import importlib
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..export.atomic import PathLike, write_file, write_folder
+from ..export.errors import MyoedgeError
+
+if TYPE_CHECKING:
+    from ..export.model import Model
+
+# The module and the function of each format. It returns a file's content, or a folder's by path.
+FORMATS = {
+    "micropython": (".exporting", "micropython_folder"),
+}
+
+
+def micropython_folder(model: "Model") -> dict[str, bytes]:
+    from ..export.myo_file import encode_for_board
+    from . import firmware
+
+    example = Path(__file__).with_name("templates") / "example.py.txt"
+    own = {"model.myo": encode_for_board(model), "example.py": example.read_bytes()}
+    return firmware.decoder_files() | own
+
+
+def export_model(model: "Model", format: str, path: PathLike) -> None:
+    """Write the model as one of `FORMATS`. In a folder, the user's other files stay."""
+    if format not in FORMATS:
+        raise MyoedgeError(f"there is no format '{format}'; choose from {', '.join(FORMATS)}")
+    module, function = FORMATS[format]
+    content = getattr(importlib.import_module(module, __package__), function)(model)
+    if isinstance(content, dict):
+        write_folder(path, content)
+    else:
+        write_file(path, content)
