@@ -23,6 +23,7 @@ Mask = NDArray[np.bool_]
 
 _FOLDS = 5  # one block of time in this many is held out
 _LONGEST_BLOCK_S = 10.0
+_MOST_CLASSES = 100
 
 
 class Job:
@@ -182,6 +183,11 @@ class Job:
                 f"column '{self.takes[0].label_name}' has "
                 + (f"only the class '{found[0]}'" if found else "no label")
                 + " at the decisions; add recordings of other gestures"
+            )
+        if len(found) > _MOST_CLASSES:
+            raise MyoedgeError(
+                f"column '{self.takes[0].label_name}' has {len(found)} different values, too many "
+                "for gestures; if it is continuous, give it as --targets to a model such as tcn"
             )
         return tuple(found)
 

@@ -63,7 +63,7 @@ def takes_for(
     *,
     with_truth: bool = False,
 ) -> list[Take]:
-    """The model's input columns of each source; `with_truth`, also the columns that it estimates."""
+    """The model's input columns of each source; `with_truth`, also those that it estimates."""
     targets, label = model.input_names("target"), None
     units = {one.name: one.unit for one in model.inputs}
     for output in model.outputs if with_truth else ():

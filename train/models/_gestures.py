@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -133,7 +134,7 @@ def _continuous(job: Job, view: View, levels: list[Level], settling_ms: float) -
     kept = job.labels >= 0
     for span in job.spans:
         edges = span.start + _changes(job.labels[span])
-        for start, stop in zip(edges[1:-1], edges[2:], strict=True):
+        for start, stop in pairwise(edges[1:]):
             kept[start : start + min(int(settling_ms / job.period_ms), (stop - start) // 4)] = False
     return Examples(view, levels, job.counts_of(view), job.labels, np.arange(len(kept))).only(kept)
 

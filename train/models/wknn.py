@@ -1,4 +1,4 @@
-"""Distance-weighted nearest neighbours (Beigzadeh et al. 2024), over a bounded set of prototypes."""
+"""Distance-weighted nearest neighbours (Beigzadeh et al. 2024), over a bounded set of points."""
 
 import math
 from collections.abc import Iterator
