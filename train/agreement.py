@@ -98,7 +98,7 @@ def common_rate(
                 usual = recording.usual_rate_hz
                 hint = f" (files laid out like it have --rate {usual:g})" if usual else ""
                 raise MyoedgeError(
-                    f"{recording.source} does not tell its sample rate; give it with --rate HZ{hint}"
+                    f"{recording.source} does not tell its sample rate; give --rate HZ{hint}"
                 )
             warn(
                 f"{recording.source} tells no rate, so that of {first[0]} is taken: {rate_hz:g} Hz"

@@ -24,36 +24,47 @@ class Hum:
 
 
 def _finite(column: NDArray[Any]) -> NDArray[np.float64]:
-    return np.asarray(column[np.isfinite(column)], dtype=np.float64)
+    finite = np.isfinite(column)
+    return np.asarray(column if finite.all() else column[finite], dtype=np.float64)
+
+
+def _excerpt(values: NDArray[Any]) -> NDArray[Any]:
+    """All of a short recording, or stretches from all over a long one."""
+    if len(values) <= _MOST_SAMPLES:
+        return values
+    length = _MOST_SAMPLES // _MOST_SEGMENTS
+    starts = np.linspace(0, len(values) - length, _MOST_SEGMENTS).astype(int)
+    return np.concatenate([values[start : start + length] for start in starts])
+
+
+def _is_dead(values: NDArray[np.float64]) -> bool:
+    return not len(values) or bool(np.mean(values == np.median(_excerpt(values))) >= 0.999)
+
+
+def _samples_at_top(values: NDArray[np.float64]) -> int:
+    """How many samples lie at the highest level, if far more do than at the levels below."""
+    count = int(np.count_nonzero(values == values.max()))
+    if count < max(5, _CLIPPED_SHARE / 2 * len(values)):
+        return 0
+    counts = np.unique(_excerpt(values), return_counts=True)[1][::-1]
+    # A switch or a label has nothing but rails.
+    return count if len(counts) >= 8 and counts[0] >= 3 * counts[1:4].mean() else 0
 
 
 def dead_channels(samples: NDArray[Any]) -> list[int]:
     """Channels that hold one value, or none, in all but a thousandth of their samples."""
-    dead = []
-    for index, column in enumerate(samples.T):
-        values = _finite(column)
-        if not len(values) or np.mean(values == np.median(values)) >= 0.999:
-            dead.append(index)
-    return dead
+    return [index for index, column in enumerate(samples.T) if _is_dead(_finite(column))]
 
 
 def clipped_channels(samples: NDArray[Any]) -> dict[int, float]:
     """Channels whose samples pile up at a rail, each with the share of samples that lie there."""
-    dead = dead_channels(samples)
     clipped = {}
-    for index, column in enumerate(samples.T):
-        if index in dead:
+    for index, values in enumerate(map(_finite, samples.T)):
+        if _is_dead(values):
             continue
-        values = _finite(column)
-        levels, counts = np.unique(values, return_counts=True)
-        if len(levels) < 8:  # a switch or a label has only rails
-            continue
-        at_rails = 0
-        # An envelope rests on its floor, which is no rail.
-        floor_is_rest = _kind(values) == "envelope"
-        for ordered in (counts[::-1],) if floor_is_rest else (counts[::-1], counts):
-            if ordered[0] >= max(5, 3 * ordered[1:4].mean()):
-                at_rails += int(ordered[0])
+        at_rails = _samples_at_top(values)
+        if _kind(_excerpt(values)) == "raw":  # an envelope rests on its floor, which is no rail
+            at_rails += _samples_at_top(-values)
         if at_rails >= _CLIPPED_SHARE * len(values):
             clipped[index] = at_rails / len(values)
     return clipped
@@ -61,7 +72,7 @@ def clipped_channels(samples: NDArray[Any]) -> dict[int, float]:
 
 def duplicate_channels(samples: NDArray[Any]) -> list[tuple[int, int]]:
     """Pairs (first, copy) of live channels that are the same but for gain and offset."""
-    part = samples[:: len(samples) // _MOST_SAMPLES + 1]
+    part = _excerpt(samples)
     live = np.setdiff1d(np.arange(samples.shape[1]), dead_channels(part))
     # Steps, not values: a drift that channels share does not make them copies.
     steps = np.diff(np.asarray(part[:, live], dtype=np.float64), axis=0)
@@ -121,6 +132,6 @@ def signal_kind(samples: NDArray[Any], rate_hz: float | None = None) -> SignalKi
     """Whether most live channels are raw EMG or a rectified, smoothed envelope."""
     if rate_hz is not None and rate_hz < 90:  # too slow to hold raw EMG
         return "envelope"
-    dead = dead_channels(samples)
-    kinds = [_kind(_finite(column)) for i, column in enumerate(samples.T) if i not in dead]
+    columns = map(_finite, _excerpt(samples).T)
+    kinds = [_kind(values) for values in columns if not _is_dead(values)]
     return "envelope" if kinds.count("envelope") > len(kinds) / 2 else "raw"

@@ -1,5 +1,6 @@
 """Columns of labels and cues, however a file spells them."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -48,8 +49,9 @@ def warn_of_near_twins(columns: Sequence[NDArray[np.str_]]) -> None:
     """Point out labels such as `Fist` and `fist`, which would train as two gestures."""
     seen: dict[str, str] = {}
     for word in sorted({str(word) for column in columns for word in _distinct(column)[0]}):
-        twin = seen.setdefault(word.casefold().rstrip("."), word)
+        twin = seen.setdefault(unicodedata.normalize("NFKC", word).casefold().rstrip("."), word)
         if twin != word:
             warn(
-                f"labels '{twin}' and '{word}' count as two gestures; if they are one, spell them alike"
+                f"labels '{twin}' and '{word}' count as two gestures; if they are one, "
+                "spell them alike"
             )

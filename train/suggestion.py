@@ -3,12 +3,12 @@
 The guess only feeds `myoedge info`. Training uses the columns that the user names.
 """
 
-import os
 import re
 import shlex
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -121,7 +121,8 @@ def guess_columns(recording: Recording) -> Guess:
 def _globs(recording: Recording, chosen: Sequence[Channel]) -> str:
     """The shortest way to name just these channels: a pattern, a range or a list."""
     names = [one.name for one in chosen]
-    prefix = os.path.commonprefix(names)
+    letters = takewhile(lambda same: len(set(same)) == 1, zip(*names, strict=False))
+    prefix = "".join(same[0] for same in letters)
     for pattern in (f"{prefix}*", "*EMG*", f"{names[0]}..{names[-1]}") if len(names) > 2 else ():
         [(_, hits)] = find(recording, [pattern])
         if "," not in pattern and pattern != "*" and [one.name for one in hits] == names:

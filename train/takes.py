@@ -142,7 +142,8 @@ def _pick(recording: Recording, position: int, columns: Columns, options: ReadOp
     emg = [one for one in emg if one.name not in outputs]
     if not emg:
         raise MyoedgeError(
-            f"--emg matches only targets, labels or cues in {recording.source}; name its EMG columns"
+            f"--emg matches only targets, labels or cues in {recording.source}; "
+            "name its EMG columns"
         )
     return _Pick(recording, emg, targets, label, cue)
 

@@ -86,9 +86,8 @@ def _read(source: str, options: ReadOptions) -> Recording:
     if refusal := next((why for mark, why in _REFUSED.items() if start.startswith(mark)), None):
         raise MyoedgeError(f"{source} {refusal}")
     if name := _binary_format(Path(source), start):
-        reader = importlib.import_module(f"{__name__}.{name}")
         with _library_faults(source):
-            return reader.read(source, options)
+            return importlib.import_module(f"{__name__}.{name}").read(source, options)
     text = open_text(source, options.encoding)
     return next((x for x in _TEXT_FORMATS if x.recognizes(text)), table).read(text, options)
 
@@ -112,7 +111,7 @@ def _library_faults(source: str) -> Iterator[None]:
         warnings.simplefilter("always")
         try:
             yield
-        except (MyoedgeError, MemoryError):
+        except (MyoedgeError, MemoryError, ImportError):
             raise
         except Exception as error:
             cause = " ".join(str(error).split())[:150] or type(error).__name__

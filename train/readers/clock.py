@@ -23,7 +23,7 @@ _TIME_NAME = re.compile(
     r"|^(ts?|date)( ([mun]?s|sec))?$|^([mun]?s|[mu]?secs?|(milli|micro)?seconds)$"
 )
 _COUNTER_NAME = re.compile(
-    r"((sample|frame|packet|package|row|seq|sequence)s? ?)?"
+    r"((sample|frame|sub ?frame|packet|package|row|seq|sequence)s? ?)?"
     r"(index|idx|counter|count|cnt|number|num|no|nr|id)?|n|i|nseq|unnamed 0|col1"
 )
 
@@ -89,12 +89,12 @@ def _as_clock(
 
 def _rises_evenly(channel: Channel) -> bool:
     """Whether a column without a name can only be a clock."""
-    values = np.asarray(channel.values[:2000], dtype=np.float64)
+    values = np.asarray(channel.values, dtype=np.float64)
     if len(values) < 20 or not np.isfinite(values).all():
         return False
     rises = np.diff(values)
     return bool(
-        np.mean(rises >= 0) > 0.99 and np.count_nonzero(rises > 0) >= max(len(values) / 64, 15)
+        np.mean(rises >= 0) > 0.99 and np.count_nonzero(rises > 0) >= max(len(values) / 256, 15)
     )
 
 
@@ -104,7 +104,9 @@ def _counters(recording: Recording, numeric: list[Channel]) -> list[tuple[Channe
         words = _words(channel.name)
         if channel.role == "counter" or (_COUNTER_NAME.fullmatch(words) and channel.unit is None):
             counts = steps.mended(np.asarray(channel.values, dtype=np.float64))
-            losses = None if counts is None else steps.counter_losses(np.round(counts))
+            if counts is None or np.mean(counts == np.round(counts)) < 0.9:
+                continue
+            losses = steps.counter_losses(np.round(counts))
             # A staircase under a vague name is more likely a label than a count of packets.
             vague = words in ("col1", "id", "n", "no", "number", "count", "sample", "samples", "")
             if losses is not None and not (vague and np.mean(np.diff(channel.values) == 0) > 0.5):
@@ -135,8 +137,9 @@ def report_gaps(source: str, gaps: Sequence[Gap], witness: str) -> None:
         restarts
     )
     warn(
-        f"{source}: {witness} shows {len(gaps)} gap(s) or jump(s) ({', '.join(parts) or 'uneven steps'}), "
-        f"the first before sample {gaps[0].index}; nothing is filtered across a long one"
+        f"{source}: {witness} shows {len(gaps)} gap(s) or jump(s) "
+        f"({', '.join(parts) or 'uneven steps'}), the first before sample {gaps[0].index}; "
+        "no filter or window crosses a long one"
     )
 
 
@@ -160,6 +163,8 @@ def timed(
     known = max((losses for _, losses in counters), key=len, default={})
     expected_hz = stated_hz or options.rate_hz
     clocks = [x for one in candidates if (x := _as_clock(one, known, options, expected_hz))]
+    if not (recording.named or options.time_column):  # a slow movement may rise too, but unevenly
+        clocks = [x for x in clocks if x.channel.role == "time" or x.pace.error < 0.01]
     if options.time_column and not ignored and not clocks:
         raise MyoedgeError(
             f"column '{options.time_column}' of {source} does not advance like a clock; "

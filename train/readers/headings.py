@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ..units import is_unit
 from . import cells
@@ -15,6 +16,7 @@ _RATE_WORDS = (
     r"(?:(?:sampl\w{0,4}|measurement|acquisition|data)[ _-]?(?:rate|freq\w{0,6})|abtastrate|"
     r"\bfs|\bsrate|\bsfreq|\brate_hz|^\W{0,4}(?:rate|frequency))"
 )
+_VICON_SECTION = re.compile(r"(Devices|Trajectories|Joints|Model Outputs|Segments)[,;\t ]*")
 _RATES = tuple(
     re.compile(pattern, re.I)
     for pattern in (
@@ -37,6 +39,9 @@ class Headings:
 def stated_rate(lines: Sequence[str]) -> float | None:
     """The sample rate that a header states, unless it states several."""
     rates = set()
+    for title, line in pairwise(lines):
+        if _VICON_SECTION.fullmatch(title) and (bare := line.strip(",;\t ")).isdecimal():
+            rates.add(float(bare[:20]))
     for line in lines:
         for found in filter(None, (pattern.search(line[:500]) for pattern in _RATES)):
             parts = found.groupdict()
@@ -51,9 +56,10 @@ def stated_rate(lines: Sequence[str]) -> float | None:
 def _readings(line: str, delimiter: str) -> list[list[str]]:
     """The ways to split a header. Above columns set apart by spaces, names may hold spaces."""
     if is_comment(line):
-        line = re.sub(r"^\s*(#+|%+|//) ?", "", line)
+        line = re.sub(r"(?i)^\s*(#+|%+|//) ?((labels|columns|fields|channels) ?:=? )?", "", line)
     if delimiter != " ":
-        return [cells.split(line, delimiter)]
+        row = cells.split(line, delimiter)
+        return [row, list(filter(None, row))] if delimiter == "\t" else [row]
     return [
         re.split(r"\s*[,;]\s*", line.strip()),
         re.split(r"\s{2,}|\t", line.strip()),

@@ -29,6 +29,14 @@ class Layout:
     def width(self) -> int:
         return len(self.kinds)
 
+    def mends(self, row: list[str]) -> bool:
+        """Whether a row of another width differs only by separators at its end."""
+        filled = filled_width(row)
+        if len(row) < self.width:
+            return self.open_ended or filled >= self.least_width
+        last_valued = max(i + 1 for i, kind in enumerate(self.kinds) if kind != "empty")
+        return self.open_ended or self.least_width <= filled <= last_valued
+
 
 def _has_data(line: str) -> bool:
     return not is_comment(line) and re.search(r"\d", line) is not None

@@ -70,7 +70,8 @@ def read(source: str, options: ReadOptions) -> Recording:
     matrix = np.atleast_2d(np.squeeze(array))
     if matrix.ndim != 2 or matrix.dtype.kind not in "fiub":
         raise MyoedgeError(
-            f"{source} holds {array.dtype} of shape {array.shape}; save real numbers, samples by channels"
+            f"{source} holds {array.dtype} of shape {array.shape}; "
+            "save real numbers, samples by channels"
         )
     columns = matrix if matrix.shape[1] > len(matrix) else matrix.T
     limits.check(source, len(columns), limits.CHANNELS, "channels")

@@ -17,10 +17,13 @@ from .text import Text
 _NO_ANGLE = re.compile(
     r"(_t[xyz]|_[pv][xyz]|_[XYZ]|translation\w*|_force|_moment|/speed|_u|activation|length)$|force|torque"
 )
+_PADDING = " \t,;"  # a spreadsheet fills up each line with separators
 
 
 def _header_end(text: Text) -> int | None:
-    return next((i for i, x in enumerate(text.head) if x.strip().lower() == "endheader"), None)
+    return next(
+        (i for i, x in enumerate(text.head) if x.strip(_PADDING).lower() == "endheader"), None
+    )
 
 
 def recognizes(text: Text) -> bool:
@@ -53,15 +56,16 @@ def _layout(text: Text, options: ReadOptions, start: int, width: int) -> Layout:
 
 
 def _names(line: str) -> list[str]:
-    return [
-        name.strip() for name in line.split("\t" if "\t" in line.strip() else None) if name.strip()
-    ]
+    mark = next((mark for mark in "\t;," if mark in line.strip()), " ")
+    return [name.strip() for name in cells.split(line, mark) if name.strip()]
 
 
 def _read_storage(text: Text, end: int, options: ReadOptions) -> Recording:
-    pairs = (re.split(r"[=\s]+", line.strip().lower(), maxsplit=1) for line in text.head[:end])
+    pairs = (
+        re.split(r"[=\s]+", line.strip(_PADDING).lower(), maxsplit=1) for line in text.head[:end]
+    )
     header = {pair[0]: pair[1] for pair in pairs if len(pair) == 2}
-    at = next((i for i in range(end + 1, len(text.head)) if text.head[i].strip()), end)
+    at = next((i for i in range(end + 1, len(text.head)) if text.head[i].strip(_PADDING)), end)
     names = _names(text.head[at])
     table = parse(text, _layout(text, options, at + 1, len(names)))
     check_claim(
@@ -85,7 +89,7 @@ def _read_storage(text: Text, end: int, options: ReadOptions) -> Recording:
 def _read_markers(text: Text, options: ReadOptions) -> Recording:
     if len(text.head) < 6:
         raise _damaged(text, "its header is cut short")
-    header = dict(zip(text.head[1].split(), text.head[2].split(), strict=False))
+    header = dict(zip(_names(text.head[1]), _names(text.head[2]), strict=False))
     markers = _names(text.head[3])[2:]
     if not markers:
         raise _damaged(text, "line 4 names no markers")
@@ -93,7 +97,7 @@ def _read_markers(text: Text, options: ReadOptions) -> Recording:
     layout = _layout(text, options, 5, len(names))
     # Some programs end a row early where its last markers are hidden.
     lengths = {filled_width(cells.split(line, layout.delimiter)) for line in text.head[5:-1]}
-    if layout.delimiter == "\t" and all(length % 3 == 2 for length in lengths - {0}):
+    if layout.delimiter != " " and all(length % 3 == 2 for length in lengths - {0}):
         layout = replace(layout, least_width=2)
     table = parse(text, layout)
     check_claim(text.source, _number(header.get("NumFrames")), table.row_count)

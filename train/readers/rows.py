@@ -84,7 +84,8 @@ class Parser:
 
     def _parse_sound(self, lines: list[str]) -> bool:
         layout = self._layout
-        if layout.open_ended or not lines[0].strip():
+        lines = [line for line in lines if line] if "" in lines else lines
+        if layout.open_ended or not lines:
             return False
         delimiter, swapped = layout.delimiter, layout.decimal == ","
         if swapped:
@@ -151,8 +152,7 @@ class Parser:
             if not "".join(row).strip(" \t\0\x1a\xa0") or is_comment(line):
                 continue
             if len(row) != layout.width:
-                fits = len(row) >= layout.least_width and filled_width(row) <= layout.width
-                if not (fits or layout.open_ended):
+                if not layout.mends(row):
                     ragged.append(place)
                     continue
                 row = (row + [""] * layout.width)[: layout.width]
@@ -234,7 +234,7 @@ class Parser:
         rows = samples + np.searchsorted([before for _, before in damaged], samples, side="right")
         first, count, restarts = damaged[0][0], len(damaged), np.array(self._restarts, dtype=int)
         # In a damaged log, a rare row that stops at its last separator was cut there too.
-        if 0 < len(self._unfinished) <= min(count, self._count // 100):
+        if 0 < len(self._unfinished) <= min(3 * count, self._count // 50):
             columns = [np.delete(column, self._unfinished) for column in columns]
             rows = np.delete(rows, self._unfinished)
             restarts -= np.searchsorted(self._unfinished, restarts)

@@ -123,7 +123,8 @@ def _warn_of_lines_above(table: Table, header_line: int | None) -> None:
     early = [at for at in early if header_line is not None or at < layout.start - 1]
     if early and usual.count("number") > 1:
         warn(
-            f"{source}: left out {len(early)} row(s) above the header, the first on line {early[0] + 1}"
+            f"{source}: left out {len(early)} row(s) above the header, "
+            f"the first on line {early[0] + 1}"
         )
     if header_line is None and rows and layout.delimiter != " ":
         at, row = rows[-1]

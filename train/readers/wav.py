@@ -29,7 +29,8 @@ def _mended(source: str) -> io.BytesIO | str:
                     break
                 whole = (size - start) // frame_bytes
                 warn(
-                    f"{source} claims {claimed // frame_bytes} samples, but has {whole}; those are read"
+                    f"{source} claims {claimed // frame_bytes} samples, "
+                    f"but has {whole}; those are read"
                 )
                 file.seek(0)
                 content = bytearray(file.read(start + whole * frame_bytes))
