@@ -53,7 +53,13 @@ def load(module: str, tier: "str | None" = None) -> "Any":
 
 
 def best() -> str:
-    """One of "dsp", "thumb", "viper" and "plain"."""
+    """One of "dsp", "thumb", "viper", "numpy" and "plain"."""
+    if sys.implementation.name == "cpython":
+        try:
+            __import__("numpy")
+            return "numpy"
+        except ImportError:
+            pass
     if _IS_THUMB and _native("thumb_run"):
         return "dsp" if _ARCHITECTURE >= _ARMV7EM else "thumb"
     return "viper" if _native("viper_signal") else "plain"
@@ -91,6 +97,8 @@ def plan(
 
     `find(module, name)` gives a function of `kernels/`; an emulator passes its own.
     """
+    if tier == "numpy":
+        return _import("kernels", "numpy_plan").plan(record_words)
     find = find or (lambda module, name: getattr(load(module, tier), name))
     calls = []
     run = []
