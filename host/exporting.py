@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 # The module and the function of each format. It returns a file's content, or a folder's by path.
 FORMATS = {
     "micropython": (".exporting", "micropython_folder"),
+    "onnx": ("..export.onnx_model", "onnx_file"),
+    "tflite": ("..export.tflite_model", "tflite_file"),
+    "filters-json": ("..export.filter_files", "filters_json"),
+    "filters-c": ("..export.filter_files", "filters_header"),
 }
 
 

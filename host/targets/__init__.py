@@ -13,6 +13,8 @@ TARGETS = {
     "micropython": ("micropython", "MicroPython"),
     "cortex-m0": ("cortex", "Cortex"),
     "cortex-m4": ("cortex", "Cortex"),
+    "onnx": ("onnx_runtime", "OnnxRuntime"),
+    "tflite": ("tflite_runtime", "TfLite"),
 }
 
 
