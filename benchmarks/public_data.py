@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from myoedge.train.readers import read_recording
 from myoedge.train.recording import Channel, Recording
 from myoedge.train.takes import Columns
 from numpy.typing import NDArray
-from scipy.io import loadmat
 
 DEFAULT_FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
 MYO_RATE_HZ = 200
@@ -24,6 +24,7 @@ Mask = NDArray[np.bool_]
 
 _GLOVE_SENSORS = (2, 3, 5, 6, 8, 9, 12, 13, 16, 17)
 _MOVEMENTS = ("abd0", "flx2", "flx0", "shrug2", "shrug0", "abd2")
+_MARKER = ("centelbow_x", "centelbow_y", "centelbow_z")
 _ANGLES = ("plane_elv", "shoulder_elv", "axial_rot")
 
 
@@ -39,6 +40,14 @@ class Case:
 
 def recording(name: str, table: Table, rate_hz: float, rows: slice = slice(None)) -> Recording:
     return Recording(name, tuple(Channel(key, x[rows], rate_hz) for key, x in table.items()))
+
+
+def _read(path: Path) -> Table:
+    return {one.name: one.values for one in read_recording(path).channels}
+
+
+def _matrix(path: Path) -> NDArray[Any]:
+    return np.column_stack(list(_read(path).values()))
 
 
 def _emg(values: NDArray[Any]) -> Table:
@@ -59,10 +68,11 @@ def _repetitions(marked: NDArray[Any]) -> NDArray[Any]:
 def fingers(folder: Path, validate: bool = False) -> Iterator[Case]:
     """Validation holds out repetitions 4 and 9."""
     for path in sorted(folder.glob("ninapro-db1/S*_E1.mat")):
-        found, name = loadmat(path), path.name.partition("_")[0]
-        glove = {f"glove{sensor}": found["glove"][:, sensor - 1] for sensor in _GLOVE_SENSORS}
-        part = partial(recording, name, _emg(found["emg"]) | glove, 100)
-        repetition = _repetitions(found["rerepetition"][:, 0])
+        found, name = _read(path), path.name.partition("_")[0]
+        glove = {f"glove{sensor}": found[f"glove{sensor}"] for sensor in _GLOVE_SENSORS}
+        emg = {key: values for key, values in found.items() if key.startswith("emg")}
+        part = partial(recording, name, emg | glove, 100)
+        repetition = _repetitions(found["rerepetition"])
         tested = np.isin(repetition, (2, 5, 7))
         held = np.isin(repetition, (4, 9) if validate else ())
         yield Case(
@@ -80,7 +90,7 @@ def knee(folder: Path, validate: bool = False, horizon_ms: float | None = None) 
     for path in sorted(folder.glob("knee/[!2]N*.txt")):
         if not path.stem.endswith(("sen", "pie")):
             continue
-        values = np.genfromtxt(path, delimiter="\t", skip_header=7)
+        values = _matrix(path)
         values = values[np.isfinite(values).all(axis=1)]
         split, end = int(0.6 * len(values)), len(values)
         if validate:
@@ -100,28 +110,24 @@ def forecast(folder: Path, validate: bool = False) -> Iterator[Case]:
     return knee(folder, validate, 1000)
 
 
-def _shoulder_trial(folder: Path, trial: str, markers: bool) -> Recording:
-    lines = (folder / "shoulder" / f"{trial}.exp").read_text().splitlines()
-    emg = np.loadtxt(lines[0 if trial == "shrug01" else 9 :])[:, -14:]
-    stem = folder / "shoulder" / trial.upper()
-    if markers:
-        values = np.loadtxt(stem.with_suffix(".trc"), skiprows=5, usecols=(1, 5, 6, 7))
-        names: Sequence[str] = ("centelbow_x", "centelbow_y", "centelbow_z")
-    else:
-        values = np.loadtxt(stem.with_suffix(".mot"), skiprows=11, usecols=(0, 13, 14, 15))
-        names = _ANGLES
-    time_s = np.arange(len(emg)) / 1000
-    targets = {n: np.interp(time_s, values[:, 0], values[:, c]) for c, n in enumerate(names, 1)}
-    return recording(trial, _emg(emg) | targets, 1000)
+def _shoulder_trial(folder: Path, trial: str, names: Sequence[str]) -> Recording:
+    muscles = _matrix(folder / "shoulder" / f"{trial}.exp")[:, -14:]  # one file has no header
+    ending = ".trc" if names == _MARKER else ".mot"
+    motion = _read(folder / "shoulder" / f"{trial.upper()}{ending}")
+    frames = np.arange(len(muscles)) / 10  # of the motion, at each sample of the EMG
+    targets = {name: np.interp(frames, range(len(motion[name])), motion[name]) for name in names}
+    return recording(trial, _emg(muscles) | targets, 1000)
 
 
 def _shoulder(folder: Path, validate: bool, markers: bool) -> Iterator[Case]:
     """Validation holds out two trials at a time, whose movements it has seen with another load."""
-    columns = Columns(("emg*",), ("centelbow*",) if markers else _ANGLES)
+    columns = Columns(("emg*",), _MARKER if markers else _ANGLES)
     settings = {"horizon_ms": 100} if markers else {}
-    first = [_shoulder_trial(folder, f"{movement}1", markers) for movement in _MOVEMENTS]
+    first = [_shoulder_trial(folder, f"{movement}1", columns.targets) for movement in _MOVEMENTS]
     if not validate:
-        second = [_shoulder_trial(folder, f"{movement}2", markers) for movement in _MOVEMENTS]
+        second = [
+            _shoulder_trial(folder, f"{movement}2", columns.targets) for movement in _MOVEMENTS
+        ]
         yield Case("shoulder", first, second, columns, settings)
         return
     for fold in range(3):
@@ -144,7 +150,7 @@ def myo_subjects(folder: Path) -> list[str]:
 def myo_session(folder: Path, subject: str, session: int) -> list[NDArray[Any]]:
     """The eight files of a session: eight channels, then the label."""
     paths = [folder / "myo-gestures" / f"{subject}-{session}" / f"{n}.txt" for n in range(8)]
-    return [np.loadtxt(path, delimiter=",", dtype=np.int64) for path in paths]
+    return [_matrix(path).astype(np.int64) for path in paths]
 
 
 def myo_recording(name: str, rows: NDArray[Any]) -> Recording:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -23,7 +22,8 @@ _PAPER_RMS_MS = 200.0
 _PAPER_SPAN_MS = 500.0
 _CUED_WINDOW_MS = 100.0
 _LONG_WINDOW_MS = (200.0, 600.0)  # a fifth of a gesture's usual length, within these
-_SETTLING_MS = 1000.0  # a label often changes at the prompt, well before the muscles do
+_SETTLING_MS = 1000.0
+_REACTION_MS = (60.0, 250.0)  # from which none of that is left out, and all of it
 _CUE_SHIFTS = np.arange(-3, 9) / 10  # of --early: as if the user had been slower or quicker
 _TRAINING_PEAK = 2**13  # of a level, which saturates at 16 bits
 _PAIRED_SAMPLES = 1300  # per step, which keeps a Pico well within 10 ms
@@ -61,6 +61,8 @@ class Examples:
 
 
 def _windows_ms(job: Job) -> list[float]:
+    if job.settings.window_ms:
+        return [job.settings.window_ms]
     if job.settings.early_ms is not None:
         return [min(_CUED_WINDOW_MS, job.settings.early_ms / 2)]
     lengths = np.concatenate([np.diff(_changes(job.labels[span])) for span in job.spans])
@@ -130,13 +132,29 @@ def _over_last(builder: Builder, x: View, steps: int) -> View:
     return builder.join([mean, x], "mean and peak")
 
 
-def _continuous(job: Job, view: View, levels: list[Level], settling_ms: float) -> Examples:
-    kept = job.labels >= 0
+def _continuous(job: Job, view: View, levels: list[Level]) -> Examples:
+    rows = np.arange(len(job.labels))
+    return Examples(view, levels, job.counts_of(view), job.labels, rows).only(job.labels >= 0)
+
+
+def _settled(job: Job, examples: Examples, window_ms: float) -> Examples:
+    """Leave out the start of each gesture, if the labels change well before the muscles do, as
+    they do when they follow a prompt. Exact labels keep their transitions, which teach speed."""
+    roots, runs, lags = np.sqrt(examples.values), [], []
     for span in job.spans:
-        edges = span.start + _changes(job.labels[span])
-        for start, stop in pairwise(edges[1:]):
-            kept[start : start + min(int(settling_ms / job.period_ms), (stop - start) // 4)] = False
-    return Examples(view, levels, job.counts_of(view), job.labels, np.arange(len(kept))).only(kept)
+        first, last = np.searchsorted(examples.decisions, [span.start, span.stop])
+        edges = first + _changes(examples.labels[first:last])
+        for before, start, stop in zip(edges, edges[1:], edges[2:], strict=False):
+            old, new = np.median(roots[before:start], axis=0), np.median(roots[start:stop], axis=0)
+            early = roots[start : (start + stop) // 2]
+            lags.append(np.count_nonzero((early - (old + new) / 2) @ (new - old) < 0))
+            runs.append((start, stop))
+    reaction_ms = np.median(lags or 0) * job.period_ms - window_ms / 2
+    steps = int(np.interp(reaction_ms, _REACTION_MS, (0, _SETTLING_MS)) / job.period_ms)
+    kept = np.ones(len(roots), bool)
+    for start, stop in runs:
+        kept[start : start + min(steps, (stop - start) // 4)] = False
+    return examples.only(kept)
 
 
 def _cued(job: Job, view: View, levels: list[Level], shifts: Sequence[float]) -> Examples:
@@ -166,10 +184,11 @@ def _cued(job: Job, view: View, levels: list[Level], shifts: Sequence[float]) ->
 def gather(job: Job, names: Sequence[str] = ("mav", "wl"), paired: bool = True) -> Examples:
     """The default levels. With a cue, they are each one's mean and peak since the cue."""
     names = names if job.settings.signal == "raw" else names[:1]
-    view, levels = _levels(job, names, _windows_ms(job), paired)
+    windows_ms = _windows_ms(job)
+    view, levels = _levels(job, names, windows_ms, paired)
     if job.settings.early_ms is not None:
         return _cued(job, view, levels, _CUE_SHIFTS.tolist())
-    return _continuous(job, view, levels, _SETTLING_MS)
+    return _settled(job, _continuous(job, view, levels), float(np.mean(windows_ms)))
 
 
 def gather_plainly(job: Job, names: Sequence[str], window_ms: float) -> Examples:
@@ -177,7 +196,7 @@ def gather_plainly(job: Job, names: Sequence[str], window_ms: float) -> Examples
     view, levels = _levels(job, names, [window_ms], paired=False)
     if job.settings.early_ms is not None:
         return _cued(job, view, levels, [0])
-    return _continuous(job, view, levels, 0)
+    return _continuous(job, view, levels)
 
 
 def gather_as_paper(job: Job) -> Examples:
@@ -186,7 +205,7 @@ def gather_as_paper(job: Job) -> Examples:
         return gather_plainly(job, ["rms"], _PAPER_RMS_MS)
     view, levels = _levels(job, ["rms"], [_PAPER_RMS_MS], paired=False)
     both = _over_last(job.builder, view, job.steps(_PAPER_SPAN_MS))
-    return _continuous(job, both, _mean_and_maximum(levels), 0)
+    return _continuous(job, both, _mean_and_maximum(levels))
 
 
 def fit_twice(job: Job, examples: Examples, fit_on: Callable[[Examples], Model]) -> Iterator[Model]:

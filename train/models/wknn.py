@@ -72,8 +72,8 @@ def _prototypes(points: Integers, count: int, seed: int) -> Integers:
 def _votes(job: Job, x: View, centres: Integers, labels: Integers, far: int) -> View:
     """Each neighbour votes with its inverse squared distance, the nearest one's being 1.
 
-    Every class also gets a vote that reaches 1 when the nearest is `far` away. That changes no
-    decision, but it makes an input unlike any in training an unsure one.
+    The classes also share votes that reach 2 in all when the nearest is `far` away. That changes
+    no decision, but it makes an input unlike any in training an unsure one.
     """
     builder, one = job.builder, 2**_NEARNESS_BITS
     gains = np.ones((1, x.size), np.int16)
@@ -81,7 +81,7 @@ def _votes(job: Job, x: View, centres: Integers, labels: Integers, far: int) -> 
     nearest = builder.add(ops.Rank(squares, min(NEIGHBOURS, len(centres)), False), "neighbours")
     roots = builder.add(ops.Curve(nearest[0, :], CurveKind.SQRT), "distance")
     distances = builder.combine(CombineKind.ADD, roots, 1, name="never zero")
-    divisors = builder.join([distances, far])
+    divisors = builder.join([distances, round(far * math.sqrt(len(job.classes) / 2))])
     nearness = builder.divide(distances[0, 0], divisors, _NEARNESS_BITS, 0, 4 * one, "nearness")
     weights = builder.combine(CombineKind.MULTIPLY, nearness, nearness, name="vote weights")
     theirs = builder.add(
