@@ -1,7 +1,6 @@
 """The whole integer program as an ONNX model: one step per call, with its state in the open."""
 
 import json
-import math
 from dataclasses import asdict
 
 import onnx
@@ -38,11 +37,12 @@ def _results(program: Program, graph: Graph, state: State) -> dict[str, Tensor]:
         op = None if view.source == INPUT else program.ops[view.source]
         if isinstance(op, ops.Constant):
             return graph.constant(op.values.ravel()[view.cells])
-        if view == View.whole(view.source, program.shape_of(view.source)):
+        whole = View.whole(view.source, program.shape_of(view.source))
+        if view == whole:
             return results[view.source]
-        if view.T == View.whole(view.source, program.shape_of(view.source)):
+        if view == whole.T:
             return results[view.source].apply("Transpose", perm=[1, 0])
-        if view.is_packed and view.size == math.prod(program.shape_of(view.source)):
+        if view.is_packed and view.size == whole.size:
             return results[view.source].reshape(*view.shape)
         return results[view.source].reshape(-1).take(view.cells)
 

@@ -63,14 +63,20 @@ def _center(op: ops.Center, state: State, x: Tensor) -> Tensor:
     if not op.speed:
         return x.clip(-SIGNAL_MAX, SIGNAL_MAX)
 
-    def sample(offset: Tensor, count: Tensor) -> list[Tensor]:
+    def sample(offset: Tensor, run: Tensor, count: Tensor) -> list[Tensor]:
         y = (count - (offset >> CENTER_BITS)).clip(-SIGNAL_MAX, SIGNAL_MAX)
-        return [offset + (y * 2**CENTER_BITS).rounded(op.speed), y]
+        side = y.apply("Div", SIGNAL_MAX)  # 1 or -1 at full scale, else 0
+        run = side + run * (run * side).above(0)
+        jumps = abs(run).equals(2**op.speed // 2)
+        moved = side.choose(offset, offset + (y * 2**CENTER_BITS).rounded(op.speed))
+        return [jumps.choose(count * 2**CENTER_BITS, moved), jumps.choose(0, run), y]
 
-    counts, offsets = x.clip(-INPUT_MAX, INPUT_MAX), state.part(op.x.rows)
+    counts = x.clip(-INPUT_MAX, INPUT_MAX)
+    offsets, runs = state.part(op.x.rows), state.part(op.x.rows)
     first = state.started.choose(offsets, counts.take(0, 1) * 2**CENTER_BITS)
-    last, y = x.graph.scan(sample, [first], [counts])
-    state.keep(offsets, last)
+    last_offsets, last_runs, y = x.graph.scan(sample, [first, runs], [counts])
+    state.keep(offsets, last_offsets)
+    state.keep(runs, last_runs)
     return y
 
 

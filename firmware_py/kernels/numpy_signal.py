@@ -16,7 +16,7 @@ _BIQUAD_BITS = 12
 def center(record: Record) -> Step:
     """Each sample needs the one before, so the loop is over Python's own integers."""
     x, speed = record.view(4), record.words[9]
-    out, started, offsets = record.result(*x.shape), record.state(0, 1), record.state(1, len(x))
+    out, started, state = record.result(*x.shape), record.state(0, 1), record.state(1, len(x), 2)
     flat, half, limit = out.reshape(-1), 1 << speed >> 1, _SIGNAL_MAX
     bound = np.array(INPUT_MAX if speed else limit, np.int32)
     least = -bound
@@ -26,17 +26,21 @@ def center(record: Record) -> Step:
         if not speed:
             return
         if not started[0]:
-            started[0], offsets[:] = 1, out[:, 0] << _CENTER_BITS
-        results, moved = [], []
-        for counts, offset in zip(out.tolist(), offsets.tolist()):
+            started[0], state[:, 0] = 1, out[:, 0] << _CENTER_BITS
+        results, states = [], []
+        for counts, (offset, run) in zip(out.tolist(), state.tolist()):
             for count in counts:
                 y = count - (offset >> _CENTER_BITS)
-                if not -limit <= y <= limit:
-                    y = limit if y > 0 else -limit
-                offset += ((y << _CENTER_BITS) + half) >> speed
+                if -limit < y < limit:
+                    offset += ((y << _CENTER_BITS) + half) >> speed
+                    run = 0
+                else:
+                    y, run = (limit, max(run, 0) + 1) if y > 0 else (-limit, min(run, 0) - 1)
+                    if abs(run) >= half:
+                        offset, run = count << _CENTER_BITS, 0
                 results.append(y)
-            moved.append(offset)
-        flat[:], offsets[:] = results, moved
+            states.append((offset, run))
+        flat[:], state[:] = results, states
 
     return step
 
