@@ -20,6 +20,7 @@ from .selection import find, listing, select
 
 LONG_GAP_S = 0.05
 FILE_NAME_LABEL = "filename"
+_CACHED_ROWS = 16_384  # filling a matrix column by column is quick only while it stays in cache
 
 Source = PathLike | Recording
 
@@ -244,8 +245,10 @@ def _cut(
     recording = pick.recording
     length = min(len(one.values) for one in pick.emg)
     emg = np.empty((length, len(pick.emg)))
-    for index, one in enumerate(pick.emg):
-        emg[:, index] = convert(one.values[:length], one, units[one.name], recording.source)
+    for at in range(0, length, _CACHED_ROWS):
+        part = slice(at, min(at + _CACHED_ROWS, length))
+        for index, one in enumerate(pick.emg):
+            emg[part, index] = convert(one.values[part], one, units[one.name], recording.source)
     in_rows = alignment.shares_rows(pick.emg[0], recording.longest)
     rows = recording.rows if in_rows and recording.rows is not None else np.arange(length)
     start, stop = _sound_span(emg, pick, rows)

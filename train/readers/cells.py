@@ -4,8 +4,13 @@ import csv
 import math
 import re
 import unicodedata
+import warnings
+from collections.abc import Sequence
 from datetime import date
 from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 Kind = Literal["number", "stamp", "word", "empty"]
 
@@ -19,6 +24,7 @@ _STAMP = re.compile(
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?",
     re.I | re.A,
 )
+_ISO_STAMP = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?", re.A)
 SWAP_MARKS = str.maketrans(",.", ".,")
 _DAY_S = 86_400
 
@@ -61,6 +67,17 @@ def kind(cell: str) -> Kind:
     if value is not None:
         return "empty" if math.isnan(value) else "number"
     return "stamp" if _STAMP.fullmatch(cell.strip()) else "word"
+
+
+def iso_seconds(column: Sequence[str]) -> NDArray[np.float64] | None:
+    """Seconds since 1970 of stamps such as 2024-02-01 10:00:00.250, if all are just like that."""
+    if not column or not _ISO_STAMP.fullmatch(column[0]) or len(set(map(len, column))) > 1:
+        return None
+    try:
+        with warnings.catch_warnings(action="error"):
+            return np.array(column, dtype="datetime64[us]").astype(np.int64) / 1e6
+    except (ValueError, Warning):
+        return None
 
 
 class StampReader:

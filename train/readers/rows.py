@@ -1,7 +1,6 @@
 """Parsing a table's rows: quickly where a block is sound, cell by cell where it is not."""
 
 import math
-import warnings
 from array import array
 from collections import Counter
 from collections.abc import Sequence
@@ -13,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...export.errors import MyoedgeError, warn
-from . import cells, limits
+from . import bulk, cells, limits
 from .layout import Layout, filled_width
 from .text import Text, is_comment, tidy
 
+_FEW_LINES = 200
+_LONG_VALUES = 1_000_000
 _LEAST_REPEATS = 5  # of a word, before a column of a few numbers is taken to hold labels
 _MOST_LABELS = 64
 
@@ -79,47 +80,37 @@ class Parser:
         return len(end) < min(map(len, ends))
 
     def _parse(self, lines: list[str], first_line: int) -> None:
-        if lines and not self._parse_sound(lines):
+        if not lines or self._parse_sound(lines):
+            return
+        if len(lines) <= _FEW_LINES or self._layout.open_ended:
             self._parse_with_care(lines, first_line)
+            return
+        step = max(len(lines) // 8 + 1, _FEW_LINES)  # so that one bad line slows only a few
+        for at in range(0, len(lines), step):
+            self._parse(lines[at : at + step], first_line + at)
 
     def _parse_sound(self, lines: list[str]) -> bool:
         layout = self._layout
         lines = [line for line in lines if line] if "" in lines else lines
         if layout.open_ended or not lines:
             return False
-        delimiter, swapped = layout.delimiter, layout.decimal == ","
-        if swapped:
-            lines = "\n".join(lines).translate(cells.SWAP_MARKS).split("\n")
-            delimiter = delimiter.translate(cells.SWAP_MARKS)
-        fields = [
-            (f"f{i}", "f8" if kind == "number" else "O") for i, kind in enumerate(layout.kinds)
-        ]
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                table = np.loadtxt(
-                    lines,
-                    np.dtype(fields),
-                    comments=None,
-                    delimiter=None if delimiter == " " else delimiter,
-                    quotechar='"',
-                    ndmin=1,
-                )
-        except ValueError:
-            return False
-        if len(table) != len(lines) or (
-            layout.kinds[0] != "number" and any(map(is_comment, lines))
-        ):
+        long_file = self._count * layout.width > _LONG_VALUES
+        quick = long_file and layout.delimiter.isascii() and layout.delimiter != layout.decimal
+        found = bulk.with_arrow(lines, layout) if quick else None
+        if found is None and (
+            not quick or layout.delimiter == " "
+        ):  # Arrow knows no runs of spaces
+            found = bulk.with_numpy(lines, layout)
+        if found is None:
             return False
         columns = []
-        for index, (name, dtype) in enumerate(fields):
-            column = table[name]
-            if dtype == "O":
-                words = column.tolist()
-                if swapped:
-                    words = [word.translate(cells.SWAP_MARKS) for word in words]
-                column, bad = self._convert(index, words)
-                if bad:
+        for index, column in enumerate(found):
+            if isinstance(column, bulk.Words):
+                values, bad = self._convert(index, column.spellings)
+                marked = index == 0 and layout.kinds[0] != "stamp"
+                if bad or (marked and any(map(is_comment, column.spellings))):
                     return False
+                column = values if column.codes is None else values[column.codes]
             columns.append(column)
         self._keep(columns)
         return True
@@ -129,6 +120,8 @@ class Parser:
         kind, decimal = self._layout.kinds[index], self._layout.decimal
         values: list[float | None]
         if kind == "stamp":
+            if (seconds := cells.iso_seconds(column)) is not None:
+                return seconds, []
             values = list(map(self._stamps[index], column))
         elif kind == "number":
             try:
@@ -185,8 +178,10 @@ class Parser:
             self._restarts.append(samples_before)
 
     def _keep(self, columns: list[NDArray[Any]]) -> None:
+        if not len(columns[0]):
+            return
         for store, column in zip(self._values, columns, strict=True):
-            store.frombytes(column.tobytes())
+            store.frombytes(np.ascontiguousarray(column).data.cast("B"))
         self._count += len(columns[0])
 
     def label_columns(self) -> set[int]:

@@ -12,7 +12,7 @@ from . import limits
 
 COMMENT_MARKS = ("#", "%", "//", "```")
 
-_BLOCK_CHARACTERS = 1 << 19
+_BLOCK_CHARACTERS = limits.LINE_CHARACTERS
 _HEAD_LINES = limits.HEADER_LINES + 300
 _HEAD_CHARACTERS = 1 << 22
 _MARKS = (
