@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -107,6 +107,22 @@ class Network(nn.Module):
         with torch.no_grad():
             x = torch.as_tensor(features, dtype=torch.float32)[rows][None]
             return self(x, len(features))[0].clamp(*self.output_range).numpy()
+
+
+def undilated(network: Network) -> Network:
+    """A network with the same reach and a tap at every step, which computes nearly the same.
+
+    Each old tap is shared out among the new ones up to its neighbours.
+    """
+    layers = [replace(one, kernel=one.reach + 1, dilation=1) for one in network.layers]
+    result = Network(network.weights[0].shape[1], layers)
+    result.biases.load_state_dict(network.biases.state_dict())
+    result.output_range = network.output_range
+    for layer, old, new in zip(network.layers, network.weights, result.weights, strict=True):
+        steps = torch.arange(layer.reach + 1)
+        shares = (layer.dilation - (steps[:: layer.dilation, None] - steps).abs()).clamp(min=0)
+        new.detach().copy_(old.detach() @ (shares / shares.sum(1, keepdim=True)))
+    return result
 
 
 def _last(x: Tensor, back: int, apart: int) -> Tensor:

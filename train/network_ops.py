@@ -68,7 +68,7 @@ def lower(builder: Builder, features: View, network: Network) -> View:
 def rebuild(program: Program) -> tuple[Network, View, View]:
     """The trainable network that `lower` put in a program, and the views of its input and output.
 
-    Lowering it again gives the same ops.
+    Lowering it again gives ops that compute the same.
     """
     numbered = list(enumerate(program.ops))[program.front_end_ops :]
     dense = [(number, op) for number, op in numbered if isinstance(op, ops.Dense)]
@@ -88,11 +88,8 @@ def rebuild(program: Program) -> tuple[Network, View, View]:
                 f"{program.describe(number)} is no layer of a tcn or ls-tcn, so it cannot be "
                 "trained further; train the model anew"
             )
-        source, residual, is_last = (
-            places[x.source],
-            places.get(op.residual.source),
-            op is dense[-1][1],
-        )
+        source, residual = places[x.source], places.get(op.residual.source)
+        is_last = number == dense[-1][0]
         name, width, relu = program.names[number], len(op.weights), op.low == 0 and not is_last
         layers.append(Layer(name, source, width, len(lags), dilation, residual, relu))
         bits.append(FEATURE_BITS if is_last else round(math.log2((op.high + 1) / ACTIVATION_MAX)))

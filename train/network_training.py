@@ -44,6 +44,14 @@ class Recipe:
     noise: float = 0.0  # on each value
     channel_gain: float = 0.0  # on each channel of a crop
     common_gain: float = 0.0  # on all channels of a crop
+    pace: float = 0.0  # a crop plays faster or slower by up to this natural logarithm
+    splice: float = 0.0  # the share of crops that start as another does, and then cut over
+
+
+def usual_length(spans: Sequence[slice]) -> int:
+    """The length of the take that the median decision lies in."""
+    lengths = [span.stop - span.start for span in spans]
+    return int(np.median(np.repeat(lengths, lengths)))
 
 
 @contextmanager
@@ -75,8 +83,7 @@ class _Batches:
         ends = torch.tensor([(span.start, span.stop - 1) for span in examples.spans])
         lengths = ends[:, 1] + 1 - ends[:, 0]
         self.take_ends = ends.repeat_interleave(lengths, dim=0)
-        usual_length = int(lengths.repeat_interleave(lengths).median())
-        self.count = min(recipe.count, math.ceil(usual_length / recipe.stride))
+        self.count = min(recipe.count, math.ceil(usual_length(examples.spans) / recipe.stride))
         self.input_lags = network.lags(self.count, recipe.stride)
         self.output_lags = torch.arange(self.count - 1, -1, -1) * recipe.stride
 
@@ -85,11 +92,22 @@ class _Batches:
         shape = self.recipe.crops, 1
         anchors = self.usable[torch.randint(len(self.usable), shape)]
         first, last = self.take_ends[anchors].unbind(2)
-        ends = anchors + self.output_lags[torch.randint(self.count, shape)]
-        scored = ends - self.output_lags
+        pace = (self.recipe.pace * (2 * torch.rand(shape) - 1)).exp()
+        input_lags, output_lags = (
+            (pace * lags).round().long() for lags in (self.input_lags, self.output_lags)
+        )
+        ends = anchors + output_lags.gather(1, torch.randint(self.count, shape))
+        scored = ends - output_lags
         rows = scored.clamp(first, last)
-        x = self._disturbed(self.features[(ends - self.input_lags).clamp(first, last)])
-        return x, self.truth[rows], self.weights[rows] * (rows == scored)
+        x = self._disturbed(self.features[(ends - input_lags).clamp(first, last)])
+        weights = self.weights[rows] * (rows == scored)
+        if self.recipe.splice:
+            # A cut that lies before the crop leaves it whole.
+            cut = torch.rand(shape) * self.input_lags[0] / self.recipe.splice
+            x = torch.where((self.input_lags > cut)[..., None], x.roll(1, 0), x)
+            is_before = self.output_lags > cut
+            rows, weights = (torch.where(is_before, one.roll(1, 0), one) for one in (rows, weights))
+        return x, self.truth[rows], weights
 
     def _disturbed(self, x: Tensor) -> Tensor:
         recipe, crops = self.recipe, len(x)
@@ -105,9 +123,12 @@ def _loss(outputs: Tensor, truth: Tensor, weights: Tensor) -> Tensor:
         losses = errors.square().mean(2)
     else:
         losses = functional.cross_entropy(
-            outputs.transpose(1, 2), truth.clamp(min=0), reduction="none", label_smoothing=_LABEL_SMOOTHING
+            outputs.transpose(1, 2),
+            truth.clamp(min=0),
+            reduction="none",
+            label_smoothing=_LABEL_SMOOTHING,
         )
-    return (losses * weights).sum() / weights.sum()
+    return (losses * weights).sum() / weights.sum().clamp(min=1e-12)
 
 
 def train_network(

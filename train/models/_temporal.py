@@ -1,7 +1,7 @@
-"""What `tcn` and `ls-tcn` share: from a job, layers and a recipe to the two models of a kind."""
+"""What `tcn` and `ls-tcn` share: from a plan to the two models of a kind."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -12,19 +12,27 @@ from ...export.model import Model
 from ...export.ops import Integers, View
 from .. import heads
 from ..job import Job
-from ..network import Layer, Network
+from ..network import Layer, Network, undilated
 from ..network_ops import lower
 from ..network_training import Examples, Recipe, train_network
 
 PAPER_WINDOW_MS = 100.0
 PAPER_WIDTHS = (32, 64, 64, 32, 10)
-PAPER_DENSE_WIDTH = 256
-PAPER_LEARNING_RATE = 1e-4
+PAPER_RECIPE = Recipe(steps=0, learning_rate=1e-4, weight_decay=0.0, anneal=False)
 
+_DENSE_WIDTH = 256
 _FIRST_SHARE = 0.4  # of the steps, taken before the held-out blocks join in
 _REACTION_MS = 500.0  # a label often changes at the prompt, and the muscles follow this late
 _UNSETTLED_WEIGHT = 0.1
 _OUTPUT_MARGIN = 0.25  # of the targets' range, on either side
+
+
+@dataclass(frozen=True)
+class Plan:
+    features: View
+    layers: Sequence[Layer]
+    recipe: Recipe
+    polish: Recipe | None = None  # then fill the gaps between dilated taps, and train on with this
 
 
 def scaled(job: Job, width: int) -> int:
@@ -40,6 +48,36 @@ def has_labels(job: Job) -> bool:
 def output_layer(job: Job, source: int) -> Layer:
     width = len(job.classes if has_labels(job) else job.takes[0].target_names)
     return Layer("output", source, width, relu=False)
+
+
+def paper_head(job: Job, source: int) -> list[Layer]:
+    return [Layer("dense layer", source, scaled(job, _DENSE_WIDTH)), output_layer(job, source + 1)]
+
+
+def step_count(job: Job, least: int, most: int) -> int:
+    """How many batches to train on: the most from ten minutes of data on."""
+    minutes = job.spans[-1].stop * job.period_ms / 60_000
+    return round(least + (most - least) * min(1, minutes / 10))
+
+
+def robust_recipe(job: Job, steps: int, stride: int) -> Recipe:
+    """Crops of 200 decisions, disturbed as a new session would be."""
+    recipe = Recipe(
+        steps=steps,
+        learning_rate=0.01,
+        weight_decay=0.1,
+        crops=24,
+        count=192 // stride,
+        stride=stride,
+        noise=0.2,
+        channel_gain=0.1,
+        common_gain=0.15,
+        pace=0.25,
+    )
+    if has_labels(job):
+        # Recordings seldom go straight from one gesture to another, but users do.
+        return replace(recipe, crops=48, count=64 // stride, splice=0.3)
+    return recipe
 
 
 def label_weights(
@@ -63,33 +101,35 @@ def examples_of(job: Job, features: View) -> Examples:
     return Examples(values, channels, job.spans, job.labels, weights)
 
 
-def fit_networks(
-    job: Job, features: View, layers: Sequence[Layer], recipe: Recipe
-) -> Iterator[Network]:
+def fit_networks(job: Job, plan: Plan) -> Iterator[Network]:
     """The network trained without the held-out blocks, and then trained on with everything."""
-    examples, seed = examples_of(job, features), job.settings.seed
-    network = Network(features.size, layers)
+    examples, seed = examples_of(job, plan.features), job.settings.seed
+    network = Network(plan.features.size, plan.layers)
     network.initialise(torch.Generator().manual_seed(seed))
     if not has_labels(job):
         low, high = float(np.nanmin(examples.truth)), float(np.nanmax(examples.truth))
         margin = _OUTPUT_MARGIN * (high - low)
         network.output_range = low - margin, high + margin
-    first_steps = round(_FIRST_SHARE * recipe.steps)
-    stages = [
-        (replace(examples, weights=examples.weights * ~job.held_out), first_steps),
-        (examples, recipe.steps - first_steps),
-    ]
+    unseen = replace(examples, weights=examples.weights * ~job.held_out)
     with tqdm(
         desc=f"Training {job.settings.kind}",
-        total=recipe.steps,
+        total=plan.recipe.steps + (plan.polish.steps if plan.polish else 0),
         unit="step",
         leave=False,
         mininterval=0.5,
         disable=not job.progress,
     ) as bar:
-        for stage, (seen, steps) in enumerate(stages, 1):
-            train_network(network, seen, replace(recipe, steps=steps), seed + stage, bar.update)
-            yield network
+
+        def train(network: Network, recipe: Recipe, is_first: bool) -> Network:
+            first_steps = round(_FIRST_SHARE * recipe.steps)
+            recipe = replace(recipe, steps=first_steps if is_first else recipe.steps - first_steps)
+            seen = unseen if is_first else examples
+            train_network(network, seen, recipe, seed + 1 + is_first, bar.update)
+            return network
+
+        for is_first in (True, False):
+            train(network, plan.recipe, is_first)
+            yield train(undilated(network), plan.polish, is_first) if plan.polish else network
 
 
 def as_model(job: Job, features: View, network: Network) -> Model:

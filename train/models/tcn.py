@@ -1,36 +1,74 @@
 """A temporal convolutional network: causal, dilated and residual."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ...export.model import Model
-from ...export.ops import View
 from ..job import Job
 from ..kinds import Kind
 from ..network import Layer
-from ..network_training import Recipe
+from ..network_training import usual_length
 from . import _temporal
+from ._temporal import Plan
+
+# Three taps of 40 channels make rows long enough for the kernels to run near their best, and
+# three such layers fill the time that a Pico has for a decision.
+_KERNEL = 3
+_WIDTH = 40
+_WINDOWS_MS = (40.0, 160.0)
+# In steps, from the longest reach to the shortest: 3.2 s down to 0.16 s at 20 ms a step.
+_DILATIONS = ((2, 6, 18, 54), (2, 4, 8, 8), (1, 2, 4, 4), (1, 1, 1, 1))
+_LONGEST_STRIDE = 8
+_SHARE_OF_TAKE = 0.6  # a longer reach would mostly see padding in training, and signal in use
 
 
-def design(job: Job) -> tuple[View, list[Layer], Recipe]:
-    features = job.features(["rms"], [40, 160])
-    job.builder.end_front_end()
-    width = _temporal.scaled(job, 40)
-    layers = [Layer("input layer", 0, width, 3, 2)]
-    for n, dilation in enumerate((3, 6, 12) if _temporal.has_labels(job) else (6, 12, 36), 1):
-        layers.append(Layer(f"residual layer {n}", n, width, 3, dilation, n))
+def _dilations(job: Job) -> tuple[int, ...]:
+    """A joint's angle depends on seconds of history. A gesture must show sooner."""
+    longest = _SHARE_OF_TAKE * usual_length(job.spans)
+    faster = min(job.steps(20), 2)  # beyond that, the history would outgrow a board's memory
+    choices = [tuple(faster * d for d in one) for one in _DILATIONS[_temporal.has_labels(job) :]]
+    return next((one for one in choices if (_KERNEL - 1) * sum(one) <= longest), _DILATIONS[-1])
+
+
+def _default_plan(job: Job) -> Plan:
+    features = job.features(["rms"], _WINDOWS_MS)
+    width, (first, *others) = _temporal.scaled(job, _WIDTH), _dilations(job)
+    layers = [Layer("input layer", 0, width, _KERNEL, first)]
+    for number, dilation in enumerate(others, 1):
+        layers.append(Layer(f"residual layer {number}", number, width, _KERNEL, dilation, number))
     layers.append(_temporal.output_layer(job, len(layers)))
-    steps = min(4000, 300 + job.spans[-1].stop // 10)
-    return (
-        features,
-        layers,
-        Recipe(steps=steps, noise=0.1, channel_gain=0.1, common_gain=0.1, dropout=0.05),
-    )
+    stride = max(one for one in (first, *others) if one <= _LONGEST_STRIDE)
+    steps = _temporal.step_count(job, 300, 1500 if _temporal.has_labels(job) else 3500)
+    return Plan(features, layers, _temporal.robust_recipe(job, steps, stride))
+
+
+def _paper_plan(job: Job) -> Plan:
+    """The TCN of Bai et al. that Chen compares with: five blocks of two convolutions."""
+    features = job.features(["rms"], [_temporal.PAPER_WINDOW_MS], log=False)
+    layers: list[Layer] = []
+    for block, width in enumerate(_temporal.scaled(job, one) for one in _temporal.PAPER_WIDTHS):
+        name, source = f"block {block + 1}", len(layers)
+        if not layers or layers[-1].width != width:
+            layers.append(Layer(f"{name} shortcut", source, width, relu=False))
+        shortcut = len(layers)
+        layers.append(Layer(f"{name} first", source, width, _KERNEL, 2**block))
+        layers.append(Layer(f"{name} second", shortcut + 1, width, _KERNEL, 2**block, shortcut))
+    layers += _temporal.paper_head(job, len(layers))
+    steps = _temporal.step_count(job, 600, 3000)
+    recipe = replace(_temporal.PAPER_RECIPE, steps=steps, crops=16, stride=8, dropout=0.05)
+    return Plan(features, layers, recipe)
+
+
+def make_plan(job: Job) -> Plan:
+    plan = _paper_plan(job) if job.settings.preset == "paper" else _default_plan(job)
+    job.builder.end_front_end()
+    return plan
 
 
 def fit(job: Job) -> Iterator[Model]:
-    features, layers, recipe = design(job)
-    for network in _temporal.fit_networks(job, features, layers, recipe):
-        yield _temporal.as_model(job, features, network)
+    plan = make_plan(job)
+    for network in _temporal.fit_networks(job, plan):
+        yield _temporal.as_model(job, plan.features, network)
 
 
 KIND = Kind(fit=fit, targets=True, label=True)

@@ -1,0 +1,126 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import trained
+from myoedge.export import ops
+from myoedge.export.myo_file import encode
+from myoedge.export.proof import prove
+from myoedge.train import metrics
+from myoedge.train.models import _temporal, ls_tcn, tcn
+from myoedge.train.network import Network, undilated
+from myoedge.train.prediction import takes_for
+from myoedge.train.settings import Settings
+from myoedge.train.simulation import simulate_gestures, simulate_knee
+from myoedge.train.takes import Columns, load_takes
+from myoedge.train.training import fit_takes, start_job
+
+
+def knee_takes(duration_s=8, rate_hz=200, channels=4, seed=0):
+    recording = simulate_knee(duration_s, rate_hz, channels, seed)
+    return load_takes([recording], Columns(("emg*",), ("knee",)))
+
+
+def gesture_takes(duration_s, seed):
+    recording = simulate_gestures(duration_s, 200, 4, seed)
+    return load_takes([recording], Columns(("emg*",), label="label"))
+
+
+def untrained(module, **settings):
+    """The model that a kind plans for 8 channels at 1 kHz."""
+    _, job = start_job(knee_takes(8, 1000, 8), Settings(**settings))
+    plan = module.make_plan(job)
+    network = Network(plan.features.size, plan.layers)
+    return _temporal.as_model(job, plan.features, undilated(network) if plan.polish else network)
+
+
+def layer_shapes(model):
+    return [op.weights.shape for op in model.program.ops if isinstance(op, ops.Dense)]
+
+
+@pytest.fixture
+def briefly(monkeypatch):
+    monkeypatch.setattr(_temporal, "step_count", lambda job, least, most: 10)
+
+
+@pytest.mark.parametrize(
+    ("name", "score", "least"),
+    [("tcn", "cc", 0.96), ("ls-tcn", "cc", 0.93), ("tcn-gestures", "balanced_accuracy", 0.85)],
+)
+def test_it_decodes_a_new_recording(name, score, least):
+    model = trained.model(name)
+    takes = takes_for(model, [trained.recording(name)], with_truth=True)
+    assert metrics.mean_score(metrics.score(model, takes), score) > least
+
+
+def test_the_default_network_is_what_the_kernels_run_fastest():
+    model = untrained(tcn)
+    network = model.program.ops[model.program.front_end_ops :]
+    assert {type(op) for op in network} == {ops.History, ops.Dense, ops.Constant}
+    assert layer_shapes(model) == [(40, 48), (40, 120), (40, 120), (40, 120), (1, 40)]
+    assert layer_shapes(untrained(tcn, size=0.6))[1] == (24, 72)
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_ls_tcn_has_the_papers_size_and_says_that_it_needs_a_pico_2(preset):
+    model = untrained(ls_tcn, preset=preset)
+    convolutions = [(32, 31 * 8), (64, 31 * 32), (64, 31 * 64), (32, 31 * 64), (10, 31 * 32)]
+    assert layer_shapes(model) == [*convolutions, (256, 10), (1, 256)]
+    rng = np.random.default_rng(0)  # equal tables would be stored once
+    for op in model.program.ops:
+        if isinstance(op, ops.Dense):
+            op.weights[:] = rng.integers(-9, 9, op.weights.shape)
+    assert "needs a Pico 2" in ls_tcn._findings(model.program)[0]
+
+
+def test_a_small_ls_tcn_asks_for_no_pico_2():
+    assert not trained.model("ls-tcn").notes["findings"]
+
+
+@pytest.mark.parametrize("kind", ["tcn", "ls-tcn"])
+def test_the_paper_preset_trains_on_plain_rms(kind, briefly):
+    model = fit_takes(knee_takes(), Settings(kind=kind, preset="paper", size=0.25))
+    prove(model.program)
+    assert "root" in model.program.names and "logarithm" not in model.program.names
+
+
+def test_the_seed_alone_decides_the_file(briefly, capsys):
+    first, other = (encode(fit_takes(knee_takes(), Settings(seed=seed))) for seed in (3, 4))
+    assert not capsys.readouterr().err
+    assert encode(fit_takes(knee_takes(), Settings(seed=3), progress=True)) == first != other
+    assert "Training tcn" in capsys.readouterr().err
+
+
+def test_the_first_model_has_not_seen_the_held_out_targets(briefly):
+    def first_weights(spoil):
+        kind, job = start_job(knee_takes(), Settings())
+        targets = job.targets()
+        targets[job.held_out] *= -1 if spoil else 1
+        job.targets = lambda: targets
+        return next(kind.fit(job)).program.ops[-1].weights
+
+    assert np.array_equal(first_weights(True), first_weights(False))
+
+
+def test_it_predicts_ahead_from_a_few_seconds_with_gaps_in_the_target():
+    (take,) = knee_takes(7)
+    take.targets[300:400] = np.nan
+    model = fit_takes([take], Settings(horizon_ms=100, size=0.4))
+    assert metrics.mean_score(metrics.score(model, knee_takes(seed=1)), "cc") > 0.85
+
+
+def test_short_clips_of_one_gesture_each_teach_it_to_follow_a_stream():
+    (take,) = gesture_takes(24, 0)
+    clips = [slice(start + 30, start + 200) for start in range(0, len(take.emg), 200)]
+    takes = [replace(take, emg=take.emg[rows], labels=take.labels[rows]) for rows in clips]
+    model = fit_takes(takes, Settings(size=0.4))
+    scores = metrics.score(model, gesture_takes(12, 1))
+    assert metrics.mean_score(scores, "balanced_accuracy") > 0.8
+
+
+def test_classes_weigh_the_same_and_a_change_of_label_weighs_little():
+    labels = np.repeat([0, 1, -1, 0], [40, 20, 5, 30])
+    weights = _temporal.label_weights(labels, [slice(0, 65), slice(65, 95)], 3)
+    assert weights[labels == 0].sum() == pytest.approx(weights[labels == 1].sum())
+    assert not weights[labels == -1].any()
+    assert weights[42] < weights[43] / 5 and weights[65] == weights[0]

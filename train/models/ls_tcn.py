@@ -1,0 +1,72 @@
+"""The large-scale TCN of Chen et al. (2021): five causal layers with a kernel of 31."""
+
+import tomllib
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib import resources
+
+from ...export.image import link
+from ...export.model import Model
+from ...export.program import Program
+from ..job import Job
+from ..kinds import Kind
+from ..network import Layer
+from . import _temporal
+from ._temporal import Plan
+
+_KERNEL = 31
+# Most of the training uses every fifth tap at every fifth step, which takes a twentieth of the
+# work, and leaves kernels smooth enough to hold on new data.
+_COARSENESS = 5
+
+
+def _layers(job: Job, dilation: int) -> list[Layer]:
+    kernel = 1 + (_KERNEL - 1) // dilation
+    layers = [
+        Layer(f"layer {source + 1}", source, _temporal.scaled(job, width), kernel, dilation)
+        for source, width in enumerate(_temporal.PAPER_WIDTHS)
+    ]
+    return layers + _temporal.paper_head(job, len(layers))
+
+
+def make_plan(job: Job) -> Plan:
+    is_paper = job.settings.preset == "paper"
+    features = job.features(["rms"], [_temporal.PAPER_WINDOW_MS], log=not is_paper)
+    job.builder.end_front_end()
+    every_step = {"crops": 8, "count": 128, "stride": 1}
+    if is_paper:
+        steps = _temporal.step_count(job, 400, 3000)
+        recipe = replace(_temporal.PAPER_RECIPE, steps=steps, **every_step)
+        return Plan(features, _layers(job, 1), recipe)
+    coarse = _temporal.robust_recipe(job, _temporal.step_count(job, 300, 2000), _COARSENESS)
+    coarse = replace(coarse, learning_rate=0.004, weight_decay=0.25)
+    steps = _temporal.step_count(job, 40, 150)
+    polish = replace(coarse, steps=steps, learning_rate=5e-5, **every_step)
+    return Plan(features, _layers(job, _COARSENESS), coarse, polish)
+
+
+def _heap_bytes(board: str) -> int:
+    profile = resources.files(__name__.partition(".")[0] + ".boards") / f"{board}.toml"
+    return int(tomllib.loads(profile.read_text(encoding="utf-8"))["heap_bytes"])
+
+
+def _findings(program: Program) -> list[str]:
+    header = link(program).header
+    size_bytes = 4 * header["memory_words"] + header["weight_bytes"]
+    if size_bytes <= _heap_bytes("pico"):
+        return []
+    need = "needs a Pico 2" if size_bytes <= _heap_bytes("pico2") else "is too large for a Pico 2"
+    return [
+        f"This model {need}: it takes {size_bytes / 1000:.0f} kB of RAM, and a Pico has room for "
+        f"{_heap_bytes('pico') / 1000:.0f} kB. For a Pico, use --size 0.5 or --model tcn."
+    ]
+
+
+def fit(job: Job) -> Iterator[Model]:
+    plan = make_plan(job)
+    for network in _temporal.fit_networks(job, plan):
+        model = _temporal.as_model(job, plan.features, network)
+        yield replace(model, notes=model.notes | {"findings": _findings(model.program)})
+
+
+KIND = Kind(fit=fit, targets=True, label=True)
