@@ -43,13 +43,23 @@ def step_checksums(program: Program, counts: Integers) -> Integers:
     return np.array([zlib.crc32(step) for chunk in chunks for step in chunk], np.int64)
 
 
+def _test_rows(program: Program, counts: Integers) -> Any:
+    """A row per step: the input, the output and the checksum."""
+    outputs, _ = Reference(program).run(counts)
+    checksums = step_checksums(program, counts)[:, None]
+    return np.hstack([counts.reshape(len(outputs), -1), outputs, checksums]).astype("<i4")
+
+
 def _self_test(program: Program) -> tuple[int, bytes]:
     waits = [op.samples // program.frames for op in program.ops if isinstance(op, ops.Cue)]
     steps = max([_TEST_STEPS] + [wait + 2 for wait in waits])
-    counts = probe_counts(program, steps)
-    outputs, _ = Reference(program).run(counts)
-    rows = np.hstack([counts.reshape(steps, -1), outputs, step_checksums(program, counts)[:, None]])
-    return steps, rows.astype("<u4").tobytes()
+    return steps, _test_rows(program, probe_counts(program, steps)).tobytes()
+
+
+def _replay_self_test(program: Program, rows: Any) -> None:
+    counts = rows[:, : program.frames * program.inputs].reshape(-1, program.inputs)
+    if not np.array_equal(_test_rows(program, counts), rows):
+        raise ValueError("it fails its own self-test")
 
 
 def _pack_arrays(arrays: dict[str, Any]) -> bytes:
@@ -120,7 +130,9 @@ def _parse(data: bytes) -> Model:
     sizes = [_PREFIX_BYTES + struct.calcsize(layout.HEADER), 4 * header["stored_words"]]
     sizes += [header["weight_bytes"], 4 * test_words, header["text_bytes"], header["host_bytes"]]
     ends = np.cumsum(sizes)
-    words, weights, _, text, host = (data[a:b] for a, b in pairwise(ends))
+    if ends[-1] != len(data):
+        raise ValueError("its sections do not add up")
+    words, weights, test, text, host = (data[a:b] for a, b in pairwise(ends))
     details_text, _, packed = host.partition(b"\n")
     description, details = json.loads(text), json.loads(details_text)
     program = image.unlink(header, words, weights, details["op_names"], details["front_end_ops"])
@@ -128,6 +140,7 @@ def _parse(data: bytes) -> Model:
     linked = image.link(program)
     if (linked.words, linked.weights) != (words, weights) or header | linked.header != header:
         raise ValueError("its addresses do not add up")
+    _replay_self_test(program, np.frombuffer(test, "<i4").reshape(header["test_steps"], -1))
     model = Model(
         description["kind"],
         description["rate_hz"],

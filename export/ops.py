@@ -165,8 +165,9 @@ class Constant(Op):
 class Center(Op):
     """Takes input counts to a 16-bit signal: subtracts a tracked offset, and saturates.
 
-    The offset starts at the first sample and moves by the result / 2**speed at each one.
-    With a `speed` of 0 it stays zero.
+    The offset starts at the first sample and moves by the result / 2**speed at each one. While the
+    result is at full scale the offset holds, and after 2**speed / 2 samples in a row on one side it
+    jumps to the input, so a channel is back soon after a rail. With a `speed` of 0 it stays zero.
     """
 
     x: View
@@ -174,7 +175,7 @@ class Center(Op):
 
     @property
     def state_words(self) -> int:
-        return 1 + self.x.rows
+        return 1 + 2 * self.x.rows
 
 
 @dataclass(frozen=True, eq=False)

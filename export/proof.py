@@ -177,8 +177,8 @@ def _result(op: Op, *operands: Range) -> Range:
         case ops.Recall():
             return _filled(op.shape, op.low, op.high)
         case ops.Center():
-            # Each sample moves the offset part of the way to the saturated input, so it stays
-            # within 2**(22 + CENTER_BITS) and a rounding.
+            # The offset only ever moves towards the saturated input, so it stays within
+            # 2**(22 + CENTER_BITS) and a rounding.
             return _filled(op.shape, -SIGNAL_MAX, SIGNAL_MAX)
         case ops.Watch():
             _signal(operands[1])

@@ -58,7 +58,8 @@ def _center(op: ops.Center, state: State, x: Integers) -> Integers:
     if op.speed == 0:
         return x.clip(-SIGNAL_MAX, SIGNAL_MAX)
     offsets = state.setdefault("offsets", counts[:, 0] * 2**ops.CENTER_BITS)
-    return _blocks(reference_loops.center(counts, offsets, op.speed), len(x))
+    runs = state.setdefault("runs", np.zeros_like(offsets))
+    return _blocks(reference_loops.center(counts, offsets, runs, op.speed), len(x))
 
 
 @_rule

@@ -26,13 +26,18 @@ def _compiled(function: Callable[..., Integers]) -> Callable[..., Integers]:
 
 
 @_compiled
-def center(counts: Integers, offsets: Integers, speed: int) -> Integers:
+def center(counts: Integers, offsets: Integers, runs: Integers, speed: int) -> Integers:
     one, inertia = 2**CENTER_BITS, 2**speed
     y = np.empty_like(counts)
     for c in range(counts.shape[0]):
         for t in range(counts.shape[1]):
             y[c, t] = min(max(counts[c, t] - offsets[c] // one, -SIGNAL_MAX), SIGNAL_MAX)
-            offsets[c] += (y[c, t] * one + inertia // 2) // inertia
+            side = int(y[c, t] == SIGNAL_MAX) - int(y[c, t] == -SIGNAL_MAX)
+            runs[c] = side + (runs[c] if runs[c] * side > 0 else 0)
+            if side == 0:
+                offsets[c] += (y[c, t] * one + inertia // 2) // inertia
+            elif abs(runs[c]) >= inertia // 2:
+                offsets[c], runs[c] = counts[c, t] * one, 0
     return y
 
 

@@ -16,7 +16,7 @@ def as_model(program):
 
 def _signal_ops(b, rng, channels):
     raw = b.input[:, :channels].T
-    x = b.add(ops.Center(raw, int(rng.choice([0, 1, 4, 8, 11]))))
+    x = b.add(ops.Center(raw, int(rng.choice([0, 1, 3, 5, 11]))))
     limits = np.column_stack([rng.integers(0, 4, channels), rng.choice([-(2**22), 5], channels)])
     status = b.add(ops.Watch(raw, x, matrix(limits), int(rng.integers(1, 12))))
     rate = float(rng.choice([200, 1000, 1259.259, 10000]))

@@ -46,6 +46,8 @@ def center() -> uint:
     add(r6, r6, r3)
     mov(r9, r6)  # the channel's end
     ldr(r5, [r2, 0])  # offset
+    ldr(r6, [r2, 4])
+    mov(r10, r6)  # samples in a row at full scale, with their sign
     mov(r6, lr)
     cmp(r6, 0)
     bne(STARTED)
@@ -71,21 +73,25 @@ def center() -> uint:
     blt(INPUT_LOW)
     label(SUBTRACT)
     asr(r7, r5, 8)
-    sub(r6, r6, r7)
-    cmp(r6, r2)
-    bgt(HIGH)
-    cmn(r6, r2)
-    blt(LOW)
-    label(STORE)
-    data(2, 0xC340)  # stm r3!, {r6}
-    lsl(r6, r6, 8)
-    data(2, 0x445E)  # add r6, r11
-    asr(r6, r0)
-    add(r5, r5, r6)
+    sub(r7, r6, r7)
+    cmp(r7, r2)
+    bge(HIGH)
+    cmn(r7, r2)
+    ble(LOW)
+    data(2, 0xC380)  # stm r3!, {r7}
+    lsl(r7, r7, 8)
+    data(2, 0x445F)  # add r7, r11
+    asr(r7, r0)
+    add(r5, r5, r7)
+    label(END_RUN)
+    mov(r7, 0)
+    mov(r10, r7)
+    label(NEXT)
     data(2, 0x454B)  # cmp r3, r9
     bne(SAMPLE)
     pop({r0, r2, r4, r7})
-    data(2, 0xC220)  # stm r2!, {r5}
+    mov(r6, r10)
+    data(2, 0xC260)  # stm r2!, {r5, r6}
     ldr(r6, [r0, 28])
     lsl(r6, r6, 2)
     add(r4, r4, r6)
@@ -99,11 +105,32 @@ def center() -> uint:
     neg(r6, r1)
     b(SUBTRACT)
     label(HIGH)
-    mov(r6, r2)
-    b(STORE)
+    data(2, 0xC304)  # stm r3!, {r2}
+    mov(r7, r10)
+    add(r7, 1)
+    bgt(RISEN)
+    mov(r7, 1)
+    label(RISEN)
+    mov(r10, r7)
+    b(FULL_SCALE)
     label(LOW)
-    neg(r6, r2)
-    b(STORE)
+    neg(r7, r2)
+    data(2, 0xC380)  # stm r3!, {r7}
+    mov(r7, r10)
+    sub(r7, 1)
+    blt(FALLEN)
+    mov(r7, 0)
+    sub(r7, 1)
+    label(FALLEN)
+    mov(r10, r7)
+    neg(r7, r7)
+    label(FULL_SCALE)
+    cmp(r0, 31)
+    beq(END_RUN)
+    data(2, 0x455F)  # cmp r7, r11
+    bne(NEXT)
+    lsl(r5, r6, 8)
+    b(END_RUN)
     label(END)
 
 

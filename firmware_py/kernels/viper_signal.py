@@ -26,7 +26,8 @@ def center(m: ptr32, weights: ptr8, at: int):
     half = (1 << speed) >> 1
     for channel in range(m[at + 5]):
         source = m[at + 4] + channel * m[at + 7]
-        offset = m[state + 1 + channel]
+        offset = m[state + 1 + 2 * channel]
+        run = m[state + 2 + 2 * channel]  # samples in a row at full scale, with their sign
         for sample in range(m[at + 6]):
             x = m[source]
             source += stride
@@ -36,16 +37,26 @@ def center(m: ptr32, weights: ptr8, at: int):
                 x = -_INPUT_MAX
             if sample == 0 and speed != 0 and m[state] == 0:
                 offset = x << _CENTER_BITS
-            x -= offset >> _CENTER_BITS
-            if x > _SIGNAL_MAX:
-                x = _SIGNAL_MAX
-            elif x < -_SIGNAL_MAX:
-                x = -_SIGNAL_MAX
-            m[out] = x
+            y = x - (offset >> _CENTER_BITS)
+            if y >= _SIGNAL_MAX:
+                y = _SIGNAL_MAX
+                run = run + 1 if run > 0 else 1
+            elif y <= -_SIGNAL_MAX:
+                y = -_SIGNAL_MAX
+                run = run - 1 if run < 0 else -1
+            else:
+                run = 0
+            m[out] = y
             out += 1
-            if speed:
-                offset += ((x << _CENTER_BITS) + half) >> speed
-        m[state + 1 + channel] = offset
+            if speed == 0:
+                run = 0
+            elif run == 0:
+                offset += ((y << _CENTER_BITS) + half) >> speed
+            elif run == half or run == 0 - half:
+                offset = x << _CENTER_BITS
+                run = 0
+        m[state + 1 + 2 * channel] = offset
+        m[state + 2 + 2 * channel] = run
     m[state] = 1
 
 
