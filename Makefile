@@ -7,7 +7,7 @@ FOLDERS := boards export firmware_py host train
 demo: .venv/installed
 	$(BIN)/myoedge demo
 
-test: lint types
+test: lint types build/tflite-runtime/installed
 	$(BIN)/pytest -n 2
 
 lint: .venv/installed-dev
@@ -29,6 +29,14 @@ types: .venv/installed-dev
 
 .venv/installed-dev: .venv/installed
 	$(BIN)/pip install --quiet -e '.[dev]'
+	touch $@
+
+# tflite-runtime needs NumPy 1, so it has an environment of its own. Its wheels are for Linux and
+# Python 3.11; elsewhere the environment is not made, and its test is skipped.
+build/tflite-runtime/installed: .venv/installed
+	mkdir -p $(@D)
+	if $(BIN)/python -c 'import sys; sys.exit(sys.platform != "linux" or sys.version_info >= (3, 12))'; \
+	then $(BIN)/python -m venv $(@D) && $(@D)/bin/pip install --quiet 'numpy<2' tflite-runtime==2.14.0; fi
 	touch $@
 
 clean:

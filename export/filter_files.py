@@ -122,7 +122,8 @@ def _c_string(text: str) -> str:
 
 
 def _c_channel(one: Input) -> str:
-    return f"    {{{_c_string(one.name)}, {_c_string(one.unit or '')}, {one.scale!r}, {one.offset!r}}},"
+    name, unit = _c_string(one.name), _c_string(one.unit or "")
+    return f"    {{{name}, {unit}, {float(one.scale)!r}, {float(one.offset)!r}}},"
 
 
 def _c_stage(stage: dict[str, Any]) -> str:

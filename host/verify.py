@@ -153,6 +153,10 @@ def verify(
 
     With `change_weight` the target alone gets one wrong weight, so the check must fail.
     """
+    if target.name == "tflite":  # the one target that is compared within a tolerance
+        from .verify_tflite import verify_tflite
+
+        return verify_tflite(model, source, target, options, change_weight, progress)
     streams = [input_counts(model.inputs, take) for take in takes_for(model, [source], options)]
     on_target = with_changed_weight(model) if change_weight else None
     return verify_counts(model, streams, target, on_target, progress)

@@ -1,0 +1,148 @@
+"""Comparing the int8 TFLite network with the reference: within a tolerance, and by its score."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+from tqdm import tqdm
+
+from ..export.errors import MyoedgeError
+from ..export.model import Model
+from ..export.tflite_network import ONE, find_network
+from ..train import metrics
+from ..train.decisions import Decisions, decide, input_counts
+from ..train.prediction import takes_for
+from ..train.recording import ReadOptions
+from ..train.takes import Source, Take
+from .targets.base import Target
+from .targets.tflite_runtime import Run, TfLite
+from .verify import Mismatch, Verification
+
+# For each output of the network, in a target's standard deviations or a label's probability.
+TOLERANCE = {"worst": 0.5, "rms": 0.05}
+_CHANGED_BIAS = 4 * ONE
+
+
+@dataclass(frozen=True)
+class TolerantVerification(Verification):
+    """`mismatches` counts the decisions that are beyond the tolerance."""
+
+    def summary(self) -> str:
+        allowed, found = self.details["tolerance"], self.details["difference"]
+        lines = [
+            super().summary(),
+            f"  tolerance   RMS {allowed['rms']:g}, worst {allowed['worst']:g}, "
+            f"in {allowed['unit']}",
+            f"  difference  RMS {found['rms']:.3f}, worst {found['worst']:.3f}, "
+            f"in {self.details['runtime']}",
+        ]
+        if "labels_changed" in self.details:
+            lines.append(f"  labels      {self.details['labels_changed']:,} changed")
+        if score := self.details["score"]:
+            lines.append(
+                f"  score lost  {self.details['score_lost']:.4f}: {score['name']} "
+                f"{score['reference']:.4f} in the reference, {score['tflite']:.4f} in TFLite"
+            )
+        else:
+            lines.append("  score lost  unknown: the file does not hold the true values")
+        return "\n".join(lines)
+
+
+def _with_changed_bias(model: Model) -> Model:
+    """One changed weight would lie within the tolerance, so the first output's bias moves."""
+    last = find_network(model).layers[-1].op
+    scaling = last.scaling.copy()
+    scaling[0, 0] += _CHANGED_BIAS << scaling[0, 1]
+    changed = tuple(
+        replace(last, scaling=scaling) if op is last else op for op in model.program.ops
+    )
+    return replace(model, program=replace(model.program, ops=changed))
+
+
+def _takes(model: Model, source: Source, options: ReadOptions | None) -> tuple[list[Take], bool]:
+    """Those with a decision in them, and whether they hold the truth."""
+    try:
+        takes, has_truth = takes_for(model, [source], options, with_truth=True), True
+    except MyoedgeError:
+        takes, has_truth = takes_for(model, [source], options), False
+    takes = [take for take in takes if len(take.emg) >= model.program.frames]
+    if not takes:
+        raise MyoedgeError(
+            f"the input is shorter than one decision ({model.program.frames} samples), so nothing "
+            "can be compared; give a longer recording"
+        )
+    return takes, has_truth
+
+
+def _score(model: Model, takes: Sequence[Take], *both: Sequence[Decisions]) -> dict[str, Any]:
+    name = "balanced_accuracy" if model.outputs[0].labels else "cc"
+    scores = [metrics.scores_of(model, metrics.pair_up(model, takes, made)) for made in both]
+    right, found = (metrics.mean_score(one, name) for one in scores)
+    if right is None or found is None:
+        return {}
+    by_output = {"reference": scores[0], "tflite": scores[1]}
+    return {
+        "score": {"name": name, "reference": right, "tflite": found, "by_output": by_output},
+        "score_lost": right - found,
+    }
+
+
+def _compare(model: Model, runs: Sequence[Run]) -> tuple[dict[str, float], int, Mismatch | None]:
+    """The difference, how many decisions are beyond the tolerance, and the first of them."""
+    expected, found = np.vstack([r.expected for r in runs]), np.vstack([r.found for r in runs])
+    real = [one / ONE for one in (expected, found)]
+    gaps = abs(np.subtract(*(softmax(real, axis=2) if model.outputs[0].labels else real)))
+    rms = np.sqrt(np.mean(gaps**2, axis=0))
+    # Where an output's RMS is too high, the decisions that make it so are the mismatches.
+    wrong = gaps > np.where(rms > TOLERANCE["rms"], TOLERANCE["rms"], TOLERANCE["worst"])
+    first = None
+    if wrong.any():
+        row, at = np.argwhere(wrong)[0].tolist()
+        step = int(np.concatenate([np.arange(len(run.found)) for run in runs])[row])
+        op = f"{model.program.describe(find_network(model).last)} or one before it"
+        sample = (step + 1) * model.program.frames - 1
+        first = Mismatch(sample, op, at, int(expected[row, at]), int(found[row, at]))
+    return (
+        {"worst": float(gaps.max()), "rms": float(rms.max())},
+        int(wrong.any(axis=1).sum()),
+        first,
+    )
+
+
+def verify_tflite(
+    model: Model,
+    source: Source,
+    target: Target,
+    options: ReadOptions | None,
+    change_weight: bool,
+    progress: bool,
+) -> Verification:
+    """The reference makes the features, and runs whatever follows the network."""
+    assert isinstance(target, TfLite)
+    find_network(model)  # refuse the kind before reading a long file
+    takes, has_truth = _takes(model, source, options)
+    on_target = _with_changed_bias(model) if change_weight else None
+    runs = [
+        target.run(model, input_counts(model.inputs, take), on_target)
+        for take in tqdm(takes, f"verifying on {target.name}", leave=False, disable=not progress)
+    ]
+    right = [decide(model, take) for take in takes]
+    found = [replace(made, counts=r.replay.outputs) for made, r in zip(right, runs, strict=True)]
+    difference, mismatches, first = _compare(model, runs)
+    has_labels = bool(model.outputs[0].labels)
+    unit = "a label's probability" if has_labels else "standard deviations of a target in training"
+    details: dict[str, Any] = {
+        "runtime": target.runtime,
+        "tolerance": TOLERANCE | {"unit": unit},
+        "difference": difference,
+        "score": None,
+        "score_lost": None,
+    }
+    if has_labels:
+        pairs = zip(right, found, strict=True)
+        details["labels_changed"] = sum(int((a.counts != b.counts)[:, 0].sum()) for a, b in pairs)
+    details |= _score(model, takes, right, found) if has_truth else {}
+    decisions = sum(len(run.found) for run in runs)
+    return TolerantVerification(target.name, decisions, mismatches, first, details)
