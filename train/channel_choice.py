@@ -32,13 +32,13 @@ _SHOWN_BEYOND = 8  # channels ranked after the chosen ones
 
 
 def _label_judge(job: Job) -> tuple[Judge, Columns]:
-    examples, drift = log_standardised(job, gather(job, paired=False))
+    examples, drifts = log_standardised(job, gather(job, paired=False))
     folds, trials = job.folds[examples.decisions], []
     for fold in np.unique(folds):
         # A class that only this fold holds cannot be tested, and the discriminant needs it.
         is_tested = (folds == fold) & np.isin(examples.labels, examples.labels[folds != fold])
         rows = np.flatnonzero(is_tested)[:: ceil(len(folds) / _MOST_ROWS)]
-        scatter = Scatter.of(job, examples.only(~is_tested), drift)
+        scatter = Scatter.of(job, examples.only(~is_tested), drifts)
         trials.append((scatter, examples.values[rows] / 2**FEATURE_BITS, examples.labels[rows]))
     true = np.concatenate([labels for _, _, labels in trials])
     if not len(true):

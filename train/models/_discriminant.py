@@ -15,14 +15,27 @@ from ._gestures import Examples
 
 Floats = NDArray[np.float64]
 
-# How much a gain is expected to change from day to day, as a natural logarithm.
-_CHANNEL_DRIFT = 0.1
-_EFFORT_DRIFT = 0.5
-# A steady gesture stands well above the noise, whose own level tells nothing but varies by the
-# day. Just after a cue the signal has barely left the noise, so there the floor lies low.
-_FLOOR_QUANTILE, _CUED_FLOOR_QUANTILE = 0.3, 0.0
-_SHRINKAGE, _CUED_SHRINKAGE = 0.02, 0.4  # cues are few, so they tell little of the covariance
 _LEAST_VARIANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class _Caution:
+    """Drifts are how much a gain may change from day to day, as natural logarithms."""
+
+    channel_drift: float
+    effort_drift: float
+    shrinkage: float
+    floor_quantile: float | None  # of each level, added before its logarithm is taken
+
+
+# A steady gesture stands well above the noise, whose own level varies by the day and tells nothing.
+_CONTINUOUS = _Caution(0.1, 0.5, 0.02, 0.3)
+# Cues are few, and just after one the signal has barely left the noise.
+_CUED = _Caution(0.2, 0.7, 0.3, None)
+
+
+def _caution(job: Job) -> _Caution:
+    return _CONTINUOUS if job.delay is None else _CUED
 
 
 def standardised(job: Job, examples: Examples) -> Examples:
@@ -32,9 +45,10 @@ def standardised(job: Job, examples: Examples) -> Examples:
 
 
 def log_standardised(job: Job, examples: Examples) -> tuple[Examples, Floats]:
-    """Also the covariance that drifting gains would add, which the recordings seldom show."""
-    quantile = _FLOOR_QUANTILE if job.delay is None else _CUED_FLOOR_QUANTILE
-    floors = np.quantile(examples.values, quantile, axis=0, keepdims=True)
+    """Also a row for each gain that may drift, as the recordings seldom show: its usual effect."""
+    caution, floors = _caution(job), np.zeros_like(examples.values[:1])
+    if caution.floor_quantile is not None:
+        floors = np.quantile(examples.values, [caution.floor_quantile], axis=0)
 
     def logarithm(builder: Builder, x: View) -> View:
         return features.logarithm(builder, x, floors)
@@ -47,9 +61,8 @@ def log_standardised(job: Job, examples: Examples) -> tuple[Examples, Floats]:
             effects[level.channels, column] = (
                 level.degree / len(level.channels) / deviations[column]
             )
-    effort = effects.sum(axis=0)
-    drift = _CHANNEL_DRIFT**2 * effects.T @ effects + _EFFORT_DRIFT**2 * np.outer(effort, effort)
-    return standardised(job, logs), drift
+    drifts = np.vstack([caution.channel_drift * effects, caution.effort_drift * effects.sum(0)])
+    return standardised(job, logs), drifts
 
 
 @dataclass(frozen=True)
@@ -60,14 +73,15 @@ class Scatter:
     within: Floats  # the covariance about them, shrunk
 
     @classmethod
-    def of(cls, job: Job, examples: Examples, drift: Floats | float = 0.0) -> Self:
+    def of(cls, job: Job, examples: Examples, drifts: Floats | None = None) -> Self:
         values = examples.values / 2**FEATURE_BITS
         groups = [values[examples.labels == place] for place in range(len(job.classes))]
         within = np.mean([np.atleast_2d(np.cov(group.T, bias=True)) for group in groups], axis=0)
-        shrinkage = _SHRINKAGE if job.delay is None else _CUED_SHRINKAGE
-        ridge = max(shrinkage * np.diag(within).mean(), _LEAST_VARIANCE)
+        ridge = max(_caution(job).shrinkage * np.diag(within).mean(), _LEAST_VARIANCE)
         means = np.array([group.mean(axis=0) for group in groups])
-        return cls(means, within + drift + ridge * np.eye(len(within)))
+        if drifts is not None:
+            within += drifts.T @ drifts
+        return cls(means, within + ridge * np.eye(len(within)))
 
     def log_odds(self) -> tuple[Floats, Floats]:
         """Weights and biases, a row per class."""

@@ -20,7 +20,7 @@ PAPER_BAND = Band(high_pass_hz=10.0, high_pass_order=5, low_pass_hz=math.inf)
 
 _PAPER_RMS_MS = 200.0
 _PAPER_SPAN_MS = 500.0
-_CUED_WINDOW_MS = 100.0
+_CUED_WINDOW_MS = 60.0
 _LONG_WINDOW_MS = (200.0, 600.0)  # a fifth of a gesture's usual length, within these
 _SETTLING_MS = 1000.0
 _REACTION_MS = (60.0, 250.0)  # from which none of that is left out, and all of it
@@ -47,7 +47,7 @@ class Examples:
     labels: Integers
     decisions: Integers  # the row of the job that each example comes from
 
-    def only(self, kept: Mask) -> Self:
+    def only(self, kept: Mask | Integers) -> Self:
         return replace(
             self, values=self.values[kept], labels=self.labels[kept], decisions=self.decisions[kept]
         )

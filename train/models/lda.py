@@ -17,14 +17,14 @@ _SCORE_MAX = 2**29  # beyond any score: two that saturated would tie
 
 
 def fit(job: Job) -> Iterator[Model]:
-    drift: Floats | float = 0.0
+    drifts: Floats | None = None
     if job.settings.preset == "paper":
         examples = standardised(job, gather_plainly(job, _CLASSIC_FEATURES, _CLASSIC_WINDOW_MS))
     else:
-        examples, drift = log_standardised(job, gather(job))
+        examples, drifts = log_standardised(job, gather(job))
 
     def fit_on(learnt: Examples) -> Model:
-        weights, biases = Scatter.of(job, learnt, drift).log_odds()
+        weights, biases = Scatter.of(job, learnt, drifts).log_odds()
         excess = max(1.0, abs(weights).max() / quantize.WEIGHT_MAX)
         scores = quantize.dense(
             job.builder,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
@@ -26,6 +27,9 @@ _MOST_TERMS = 16_000  # of all distances together, which a Pico sums in a few ms
 _DIMENSIONS = (3, 16)  # one fewer than the classes, within these
 _SPREAD_SHARE = 0.02  # ranks the directions that are left once the class means are told apart
 _MOST_CLUSTERED = 4000  # examples per class
+_ENOUGH_EXAMPLES = 1200  # per class
+_MOST_COPIES = 8
+_JITTER = 0.7  # of the drifts
 _HEADROOM = 2
 _NEARNESS_BITS = 8
 
@@ -34,6 +38,19 @@ def _discriminant_axes(scatter: Scatter, values: Floats) -> Floats:
     count = int(np.clip(len(scatter.means) - 1, *_DIMENSIONS))
     between = np.cov(scatter.means.T) + _SPREAD_SHARE * np.cov(values.T)
     return np.asarray(linalg.eigh(np.atleast_2d(between), scatter.within)[1].T[::-1][:count])
+
+
+def _jittered(job: Job, examples: Examples, drifts: Floats) -> Examples:
+    """Few examples are repeated as other gains would have made them, so that the prototypes
+    describe each gesture and not its single repetitions."""
+    copies = min(_MOST_COPIES, _ENOUGH_EXAMPLES * len(job.classes) // len(examples.labels))
+    if copies < 2:
+        return examples
+    many = examples.only(np.repeat(np.arange(len(examples.labels)), copies))
+    gains = np.random.default_rng(job.settings.seed).normal(
+        0, _JITTER, (len(many.labels), len(drifts))
+    )
+    return replace(many, values=many.values + np.rint(gains @ drifts * 2**FEATURE_BITS).astype(int))
 
 
 def _project(job: Job, examples: Examples, axes: Floats) -> Examples:
@@ -124,11 +141,11 @@ def fit(job: Job) -> Iterator[Model]:
         axes = np.diag(levels.values.std(axis=0) / levels.values.max(axis=0).clip(1))
         examples = standardised(job, levels)
         return fit_twice(job, examples, lambda learnt: _model(job, _project(job, learnt, axes)))
-    examples, drift = log_standardised(job, gather(job))
+    examples, drifts = log_standardised(job, gather(job))
 
     def fit_on(learnt: Examples) -> Model:
-        axes = _discriminant_axes(Scatter.of(job, learnt, drift), learnt.values / 2**FEATURE_BITS)
-        return _model(job, _project(job, learnt, axes))
+        axes = _discriminant_axes(Scatter.of(job, learnt, drifts), learnt.values / 2**FEATURE_BITS)
+        return _model(job, _project(job, _jittered(job, learnt, drifts), axes))
 
     return fit_twice(job, examples, fit_on)
 
