@@ -69,8 +69,9 @@ def descend(
 
     `decay` acts on the weights of linear layers alone.
     """
-    weights = [layer.weight for layer in network.modules() if isinstance(layer, nn.Linear)]
-    everything = list(network.parameters())
+    everything = [one for one in network.parameters() if one.requires_grad]
+    layers = [layer for layer in network.modules() if isinstance(layer, nn.Linear)]
+    weights = [layer.weight for layer in layers if layer.weight.requires_grad]
     others = [one for one in everything if not any(one is weight for weight in weights)]
     groups = [{"params": weights, "weight_decay": decay}, {"params": others, "weight_decay": 0.0}]
     optimiser = torch.optim.AdamW(groups, rate, betas=(0.9, 0.98), fused=True)

@@ -13,6 +13,8 @@ from torch import Tensor
 from ...export.errors import MyoedgeError
 from ..job import Job, Mask
 
+NOW = torch.zeros(1)  # the times of an episode that is its origin alone
+
 
 @dataclass(frozen=True)
 class Variation:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from ...export import quantize
-from ...export.ops import SIGNAL_MAX, CombineKind, View
+from ...export.ops import SIGNAL_MAX, CombineKind, Integers, Pick, View
 from ...export.program import Builder
 from .. import features
 from ..features import FEATURE_BITS
@@ -15,16 +15,29 @@ from ._episodes import Variation
 Floats = NDArray[np.float64]
 
 ONE = 2**FEATURE_BITS
-VARIATION = Variation(pace=0.2, effort=0.2, gain=0.2, noise=0.1)
-RAW = ("wl",)
-_WINDOWS_MS = (60, 200, 600)
+_VARIATION = Variation(pace=0.2, effort=0.2, gain=0.2, noise=0.1)
+_WINDOWS_MS = (60, 200, 600, 1500)
+DROPOUT = 0.2
 _ACTIVATION_HZ = 2.0
 _RANGE_MARGIN = 0.1
 
 
+def is_paper(job: Job) -> bool:
+    return job.settings.preset == "paper"
+
+
+def variation_for(job: Job) -> Variation:
+    return Variation() if is_paper(job) else _VARIATION
+
+
+def amplitude_name(job: Job) -> str:
+    """Waveform length hears less of heartbeats and cable motion than the mean magnitude does."""
+    return "wl" if job.settings.signal == "raw" else "mav"
+
+
 def log_amplitudes(job: Job) -> View:
-    """The default features: each channel's log amplitude over a short, a middle and a long past."""
-    return job.features(RAW if job.settings.signal == "raw" else ["mav"], _WINDOWS_MS)
+    """The default features: each channel's log amplitude over windows from short to long."""
+    return job.features([amplitude_name(job)], _WINDOWS_MS)
 
 
 def envelope(job: Job) -> View:
@@ -32,11 +45,26 @@ def envelope(job: Job) -> View:
     return features.envelope(job.builder, job.signal, _ACTIVATION_HZ, job.rate_hz)
 
 
-def activations(job: Job) -> View:
-    """Sun's features: the newest sample of each channel's envelope, unless flags name others."""
+def sun_features(job: Job) -> View:
+    """In Sun's paper, the newest sample of each envelope. The three kinds share their features."""
+    if not is_paper(job):
+        return log_amplitudes(job)
     if job.settings.features or job.settings.window_ms:
         return job.features(["mav"], [job.period_ms], log=False, signal=envelope(job))
     return job.standardised(envelope(job)[:, -1].T)
+
+
+class SteadyDropout(nn.Module):
+    """Dropout whose choice holds along the first axis, so that no smoothing can undo it."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        if not self.training:
+            return x
+        return x * nn.functional.dropout(x.new_ones(x.shape[1:]), DROPOUT)
+
+
+def pick_columns(builder: Builder, row: View, columns: Integers, name: str) -> View:
+    return builder.add(Pick(row.T, builder.constant(columns)), name).T
 
 
 def as_array(values: Tensor) -> Floats:

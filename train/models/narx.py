@@ -1,0 +1,36 @@
+"""A NARX network that runs open loop on its own estimates: Sun's state model, uncorrected."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...export.model import Model
+from .. import heads
+from ..job import Job, Mask
+from ..kinds import Kind
+from ._channel_split import Split
+from ._descent import validated_then_whole
+from ._episodes import as_tensor
+from ._layers import is_paper, sun_features, within_range
+from ._state_model import OpenLoop, States, train_tracker
+
+
+def fit(job: Job) -> Iterator[Model]:
+    emg = sun_features(job)
+    job.builder.end_front_end()
+    values, states = job.values_of(emg), States.of(job)
+    columns = np.arange(emg.size)
+    if is_paper(job):  # whose baseline never sees the channels that serve as measurements
+        split = Split.of(values, job.signal.rows)
+        columns = split.columns(split.inputs, emg.size)
+
+    def fit_on(learnt: Mask) -> Model:
+        network = OpenLoop(job, columns, states)
+        train_tracker(job, network, as_tensor(values), states, learnt)
+        state = network.lower(job.builder, emg)
+        return heads.regressor(job, within_range(job, state[0, : state.size // 2]))
+
+    return validated_then_whole(job, fit_on)
+
+
+KIND = Kind(fit=fit, targets=True)
