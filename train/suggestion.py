@@ -105,11 +105,12 @@ def guess_columns(recording: Recording) -> Guess:
         )
         emg_names = {one.name for one in emg}
         moving = [one for one in others if one.name not in emg_names and _varies(one)]
-        targets = (
-            [one for one in moving if kind_of(one.unit) == "angle"]
-            or [one for one in moving if is_motion(one)]
-            or [one for one in moving if kind_of(one.unit) != "voltage" and _is_smooth(one)]
-        )
+        targets = [one for one in moving if kind_of(one.unit) == "angle"] or [
+            one for one in moving if is_motion(one)
+        ]
+        if not targets and not any(map(_varies, labels)):
+            unexplained = [x for x in moving if not x.unit and not x.heading]
+            targets = [one for one in unexplained if _is_smooth(one)] or unexplained
     fastest = max(emg, key=lambda one: len(one.values), default=None)
     emg = [one for one in emg if fastest and one.rate_hz == fastest.rate_hz]
     emg = [

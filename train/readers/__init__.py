@@ -7,18 +7,16 @@ format has `recognizes(text)` and `read(text, options)` instead, and a place in 
 import importlib
 import math
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...export.atomic import PathLike
-from ...export.errors import MyoedgeError, MyoedgeWarning, warn
+from ...export.errors import MyoedgeError
 from ..recording import ReadOptions, Recording
 from . import biometrics, delsys, limits, openbci, opensignals, opensim, table
+from .guard import library_faults
 from .naming import distinct_names
 from .text import open_text
 
@@ -86,7 +84,7 @@ def _read(source: str, options: ReadOptions) -> Recording:
     if refusal := next((why for mark, why in _REFUSED.items() if start.startswith(mark)), None):
         raise MyoedgeError(f"{source} {refusal}")
     if name := _binary_format(Path(source), start):
-        with _library_faults(source):
+        with library_faults(source):
             return importlib.import_module(f"{__name__}.{name}").read(source, options)
     text = open_text(source, options.encoding)
     return next((x for x in _TEXT_FORMATS if x.recognizes(text)), table).read(text, options)
@@ -102,26 +100,6 @@ def _binary_format(path: Path, start: bytes) -> str | None:
         return "physionet"
     marked = next((name for mark, name in _BY_START.items() if start.startswith(mark)), None)
     return marked or _BY_ENDING.get(ending)
-
-
-@contextmanager
-def _library_faults(source: str) -> Iterator[None]:
-    """Libraries fail on damaged files with errors of every kind, and warn in their own words."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            yield
-        except (MyoedgeError, MemoryError, ImportError):
-            raise
-        except Exception as error:
-            cause = " ".join(str(error).split())[:150] or type(error).__name__
-            raise MyoedgeError(
-                f"{source} is damaged, or not the format that its name says ({cause}); "
-                "export it again, if need be as CSV"
-            ) from error
-    for one in caught:
-        if one.category is MyoedgeWarning:
-            warn(str(one.message))
 
 
 def _checked(recording: Recording) -> Recording:

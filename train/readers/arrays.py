@@ -21,6 +21,7 @@ Place = tuple[str, ...]  # a variable's name, then those of the fields that lead
 _RATE = (
     r"(?:fs|sr|s_?rate|s?freq(?:uency)?|f_?sampl?e?|rate|sampl[a-z]*_?(?:rate|freq[a-z]*))(?:_?hz)?"
 )
+_PLAIN_RATE = r"fs|srate|sampl[a-z]*_?(?:rate|freq[a-z]*)"
 _SHORTEST = 16  # samples; beside a longer array, one below this is a setting, not a signal
 
 
@@ -98,6 +99,9 @@ def _channels(signal: _Signal, short: bool, unit: str | None) -> list[Channel]:
 
 def _rate(settings: dict[Place, Any], place: Place, *, shared: bool) -> float | None:
     value = _setting(settings, place, _RATE, shared=shared)
+    if value is None and shared:  # such as `info.fs`, if it is the only one
+        named = {x for at, x in settings.items() if re.fullmatch(_PLAIN_RATE, _key(at[-1]))}
+        value = named.pop() if len(named) == 1 and len(place) == 1 else None
     return float(value) if isinstance(value, int | float) and 0 < value < 1e9 else None
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...export.errors import MyoedgeError
 from ..recording import Channel, ReadOptions, Recording
 from . import limits
+from .guard import rehearse
 from .opensim import blank_hidden
 from .table import check_claim
 
@@ -40,6 +41,7 @@ def _listed(group: Any, key: str, count: int) -> list[str]:
 
 def read(source: str, options: ReadOptions) -> Recording:
     claimed = _claimed_frames(source)
+    rehearse(source, lambda: ezc3d.c3d(source))
     c3d = ezc3d.c3d(source)
     header, parameters = c3d["header"], c3d["parameters"]
     analogs, points = c3d["data"]["analogs"][0], c3d["data"]["points"]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ..units import is_unit
+from ..units import is_unit, kind_of
 from . import cells
 from .layout import Layout, filled_width
 from .text import is_comment
@@ -51,6 +51,12 @@ def stated_rate(lines: Sequence[str]) -> float | None:
                 digits = digits.replace(",", "")
             rates.add(float(digits.replace(",", ".")) * (1000 if kilo else 1))
     return rates.pop() if len(rates) == 1 and 0 < max(rates) < 1e9 else None
+
+
+def stated_voltage(lines: Sequence[str]) -> str | None:
+    """The unit of a line such as `# Units: mV`, which is about the EMG alone."""
+    found = (re.fullmatch(r"(?i)\W*(?:emg[ _])?units?[\s:=,;]+(\w+)\W*", x[:200]) for x in lines)
+    return next((one[1] for one in found if one and kind_of(one[1]) == "voltage"), None)
 
 
 def _readings(line: str, delimiter: str) -> list[list[str]]:

@@ -13,6 +13,7 @@ from ...export.errors import MyoedgeError
 from ..recording import ReadOptions, Recording
 from . import limits
 from .arrays import Place, from_arrays
+from .guard import rehearse
 
 _NINAPRO_RATES_HZ = {10: 100.0, 12: 2000.0}  # by the number of EMG channels: DB1, then DB2 and DB3
 
@@ -49,18 +50,23 @@ def _arrays(source: str, variables: dict[str, Any]) -> Iterator[tuple[Place, Any
             yield from _walk(source, (name,), value, 0)
 
 
-def read(source: str, options: ReadOptions) -> Recording:
+def _load(source: str) -> dict[str, Any]:
     with open(source, "rb") as file:
         if file.read(16).startswith(b"# Created by Oct"):
             raise MyoedgeError(f"{source} is in Octave's text format; save it with -v7")
-    with open(source, "rb") as file:
+        file.seek(0)
         try:
             claimed = sum(math.prod(shape) for _, shape, _ in whosmat(file))
         except TypeError:  # SciPy cannot list a file that holds a MATLAB object
             claimed = 0
         limits.check(source, claimed, limits.VALUES, "values")
         file.seek(0)
-        variables = loadmat(file)
+        return loadmat(file)
+
+
+def read(source: str, options: ReadOptions) -> Recording:
+    rehearse(source, lambda: _load(source))
+    variables = _load(source)
     recording = from_arrays(source, "MATLAB", _arrays(source, variables), options)
     if not {"emg", "restimulus"} <= variables.keys():
         return recording

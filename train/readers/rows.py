@@ -65,18 +65,21 @@ class Parser:
             before = lines[-200:]
 
     def _is_cut(self, last: str, before: list[str]) -> bool:
-        """Whether a last line without a line end stops short inside its last cell."""
+        """Whether a last line without a line end stops short of what the lines before it do."""
         delimiter, width = self._layout.delimiter, self._layout.width
         row = cells.split(last, delimiter)
         ends = [x[-1].strip() for line in before if len(x := cells.split(line, delimiter)) == width]
-        if len(row) != width or not filled_width(row) or len(ends) < 8:
+        if len(row) > width or not filled_width(row) or is_comment(last) or len(ends) < 8:
             return False
+        if len(row) < width:
+            return len(cells.split(before[-1], delimiter)) >= width
         end = row[-1].strip()
         if self._layout.kinds[-1] == "word":
             return end not in ends and ends[-1].startswith(end)
-        decimals = {len(x.partition(self._layout.decimal)[2]) for x in ends}
-        if len(decimals) == 1 and decimals != {0}:
-            return len(end.partition(self._layout.decimal)[2]) < min(decimals)
+        decimals = Counter(len(x.partition(self._layout.decimal)[2]) for x in ends)
+        [(usual, count)] = decimals.most_common(1)
+        if usual and count >= 0.98 * len(ends):
+            return len(end.partition(self._layout.decimal)[2]) < usual
         return len(end) < min(map(len, ends))
 
     def _parse(self, lines: list[str], first_line: int) -> None:

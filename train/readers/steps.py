@@ -109,7 +109,7 @@ def _stamp_losses(stamps: Floats, places: Floats, period: float, known: Losses) 
     bunch = math.ceil(3 * longest / period)
     for at in (np.flatnonzero(steps > (1.5 if steady else 2) * longest) + 1).tolist():
         # Samples that only came late catch up. After a loss, even the earliest stays late.
-        reach = int(min(3 * steps[at - 1] / period + bunch, _LONGEST_CATCH_UP))
+        reach = int(min(3 * steps[at - 1] / period + max(bunch, 16), _LONGEST_CATCH_UP))
         part = int(np.searchsorted(restarts, at, side="right"))
         if restarts[part - 1] == at:
             continue

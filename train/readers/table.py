@@ -11,7 +11,7 @@ from ..recording import Channel, ReadOptions, Recording
 from ..units import split_unit
 from . import cells, logs
 from .clock import timed
-from .headings import find_headings, is_numbered_header, stated_rate
+from .headings import find_headings, is_numbered_header, stated_rate, stated_voltage
 from .layout import Layout, filled_width, find_layout
 from .naming import given_names, numbered
 from .rows import Body, Parser
@@ -148,5 +148,12 @@ def read(text: Text, options: ReadOptions, format_name: str = "table") -> Record
     headings = find_headings(table.preamble, table.layout)
     _warn_of_lines_above(table, headings.line if headings else None)
     channels = table.channels(headings.names, headings.units) if headings else table.channels([])
+    if unit := stated_voltage(table.preamble):
+        channels = [
+            replace(one, unit=one.unit or unit)
+            if len(channels) == 1 or re.match(r"emg|exg|ch", one.name, re.I)
+            else one
+            for one in channels
+        ]
     stated_hz = stated_rate(table.preamble)
     return table.recording(format_name, channels, options, stated_hz, named=headings is not None)

@@ -1,0 +1,70 @@
+import argparse
+import json
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from myoedge.host.cli import main
+from myoedge.host.commands import _reading
+from myoedge.train.takes import load_takes
+from recording_files import FORMATS, SIGNAL, TIME_S, rows, write
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_json_lists_the_channels(name, tmp_path, capsys):
+    assert main(["info", str(write(name, tmp_path)), "--json"]) == 0
+    expected = FORMATS[name]
+    channels = {one["name"]: one for one in json.loads(capsys.readouterr().out)["channels"]}
+    first = channels[expected.names[0]]
+    assert (first["rate"], first["samples"], first["unit"]) == (
+        expected.rate_hz,
+        1000,
+        expected.unit,
+    )
+    assert (first["min"], first["max"]) == pytest.approx((SIGNAL[:, 0].min(), SIGNAL[:, 0].max()))
+
+
+def test_findings(tmp_path, capsys):
+    humming = SIGNAL[:, 0] + 2000 * np.sin(2 * np.pi * 60 * TIME_S)
+    columns = humming, 0 * TIME_S, SIGNAL[:, 1].clip(-1500, 1500), SIGNAL[:, 2], SIGNAL[:, 2]
+    path = tmp_path / "a.csv"
+    path.write_text("t,emg1,emg2,emg3,emg4,emg5,label\n" + rows(TIME_S, *columns, TIME_S >= 0.4))
+    assert main(["info", str(path)]) == 0
+    out = capsys.readouterr().out
+    for finding in ("Signal: raw", "Dead: emg2", "Clipped: emg3", "emg5 = emg4", "60 Hz on emg1"):
+        assert finding in out
+    assert "0: 400, 1: 600" in out
+    assert "--emg emg1,emg3,emg4 --label label" in out.splitlines()[-1]
+
+
+def test_the_suggested_command_reads_the_file_whatever_its_names(tmp_path, capsys):
+    path = tmp_path / "it's $(here).csv"
+    names = "-emg `a`;emg $HOME, left;knee's angle\n"
+    path.write_text(names + rows(SIGNAL[:, :2], np.sin(9 * TIME_S), mark=";"))
+    assert main(["info", str(path), "--rate", "1000", "--delimiter", "semicolon"]) == 0
+    words = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    parser = argparse.ArgumentParser()
+    _reading.add_reading_arguments(parser)
+    _reading.add_column_arguments(parser)
+    arguments, _ = parser.parse_known_args(words[3:])
+    [take] = load_takes([words[2]], _reading.columns(arguments), _reading.read_options(arguments))
+    assert (*take.emg_names, *take.target_names) == tuple(names.strip().split(";"))
+
+
+def test_a_plain_table_needs_no_heavy_import(tmp_path):
+    program = (
+        "import sys; from myoedge.host.cli import main; main(['info', sys.argv[1]]);"
+        "sys.exit(sorted({'torch', 'scipy', 'pandas', 'pyarrow', 'h5py'} & set(sys.modules)) or 0)"
+    )
+    subprocess.run(
+        [sys.executable, "-c", program, write("csv", tmp_path)], check=True, capture_output=True
+    )
+
+
+@pytest.mark.parametrize("flags", [[], ["--rate", "0"], ["--rate", "nan"], ["--delimiter", "ab"]])
+def test_bad_input_is_one_line(flags, tmp_path, capsys):
+    assert main(["info", str(tmp_path / "absent.csv"), *flags]) == 2
+    captured = capsys.readouterr()
+    assert (captured.out, captured.err.count("\n")) == ("", 1)
