@@ -5,12 +5,11 @@ MYOEDGE_PICO_UF2=firmware.uf2 python benchmarks/pico_estimates.py a.myo b.myo
 
 import json
 import sys
-import tempfile
 from pathlib import Path
 
 from myoedge.export.myo_file import load_model, probe_counts
 from myoedge.host.bench import bench
-from myoedge.host.exporting import export_model
+from myoedge.host.exporting import micropython_folder
 from myoedge.host.targets import open_target
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -32,7 +31,8 @@ def measure(step, file):
         start = time.ticks_us()
         step()
         end = time.ticks_us()
-        step_us[n] = time.ticks_diff(end, start)
+        again = time.ticks_us()  # what reading the clock costs
+        step_us[n] = time.ticks_diff(end, start) - time.ticks_diff(again, end)
     return sorted(step_us)[{STEPS // 2}]
 print(json.dumps([decoder.tier, ram_bytes, measure(decoder.step, open("input.bin", "rb"))]))
 """
@@ -42,24 +42,20 @@ def main() -> None:
     if not UF2 or len(sys.argv) < 2:
         sys.exit(__doc__)
     print("model: bench against the emulated Pico, which passed the model's self-test")
-    with emulated_pico() as url, tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        for number, path in enumerate(sys.argv[1:]):
-            model = load_model(path)
-            export_model(model, "micropython", folder)
-            probe_counts(model.program, STEPS).astype("<i4").tofile(folder / "input.bin")
-            names = ["model.myo", "input.bin"] + ["myoedge_rt"] * (number == 0)
-            mpremote(url, "cp", "-r", *names, ":", cwd=folder)
-            tier, ram_bytes, step_us = json.loads(mpremote(url, "soft-reset", "exec", ON_THE_PICO))
-            counted = bench(model, open_target("cortex-m0"), STEPS)
-            counted_us = 1000 * counted["time_ms"]["p50"]
-            print(
-                f"{Path(path).name} ({tier}, {counted['calls']} calls): "
-                f"{counted_us:.0f} against {step_us} us ({counted_us / step_us - 1:+.1%}), "
-                f"{counted['ram_bytes']} against {ram_bytes} B "
-                f"({counted['ram_bytes'] / ram_bytes - 1:+.1%})",
-                flush=True,
-            )
+    for path in sys.argv[1:]:
+        model = load_model(path)
+        counts = probe_counts(model.program, STEPS).astype("<i4").tobytes()
+        with emulated_pico(micropython_folder(model) | {"input.bin": counts}) as url:
+            tier, ram_bytes, step_us = json.loads(mpremote(url, "exec", ON_THE_PICO))
+        counted = bench(model, open_target("cortex-m0"), STEPS)
+        counted_us = 1000 * counted["time_ms"]["p50"]
+        print(
+            f"{Path(path).name} ({tier}, {counted['calls']} calls): "
+            f"{counted_us:.0f} against {step_us} us ({counted_us / step_us - 1:+.1%}), "
+            f"{counted['ram_bytes']} against {ram_bytes} B "
+            f"({counted['ram_bytes'] / ram_bytes - 1:+.1%})",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

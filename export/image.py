@@ -167,7 +167,7 @@ def unlink(
     return Program(
         header["frames"],
         header["inputs"],
-        tuple(read_op(number, at) for number, at in enumerate(records)),
+        tuple([read_op(number, at) for number, at in enumerate(records)]),
         tuple(names),
         front_end_ops,
         row("output_at", header["outputs"]),

@@ -14,9 +14,9 @@ from ..firmware_py import tiers
 from . import firmware
 
 # Heap, measured on the emulated Pico.
-_LOADER_BYTES = 5600  # the modules that every model needs
+_LOADER_BYTES = 8700  # the modules that every model needs
 _MODULE_BYTES = 350  # for each module of kernels, beyond its code
-_COLUMN_BYTES = 170  # of the description of an input or an output
+_COLUMN_BYTES = 330  # of the description of an input or an output
 _CALL_BYTES = 24
 
 

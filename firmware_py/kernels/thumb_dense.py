@@ -18,7 +18,7 @@ _MEMORY = const(1)
 _WEIGHTS = const(2)
 _SCRATCH = const(3)
 _INPUT = const(4)  # this row of it
-_READ_END = const(5)  # of the row, or of its packed copy
+_READ_END = const(5)  # of the row
 _START = const(6)  # of every sum
 _ROW = const(7)
 _RESULT = const(8)  # these three move on from output to output
@@ -80,16 +80,15 @@ def dense() -> uint:
     lsl(r5, r4, 16)
     add(r4, r4, r5)
     mov(r12, r4)  # a pair of ones
-    label(PACK)  # columns 0 and 2, then 1 and 3, as uxtb16 unpacks the weights
+    label(PACK)  # what is left, columns 0 and 2, columns 1 and 3: as uxtb16 unpacks the weights
     data(2, 0xC9F0)  # ldm r1!, {r4, r5, r6, r7}
-    data(2, 0xEAC4, 0x4406)  # pkhbt r4, r4, r6, lsl 16
-    data(2, 0xEAC5, 0x4507)  # pkhbt r5, r5, r7, lsl 16
-    data(2, 0xC030)  # stm r0!, {r4, r5}
-    data(2, 0xFB24, 0x330C)  # smlad r3, r4, r12, r3
+    data(2, 0xEAC5, 0x4707)  # pkhbt r7, r5, r7, lsl 16
+    data(2, 0xEAC4, 0x4506)  # pkhbt r5, r4, r6, lsl 16
     data(2, 0xFB25, 0x330C)  # smlad r3, r5, r12, r3
-    cmp(r1, r2)
+    data(2, 0xFB27, 0x330C)  # smlad r3, r7, r12, r3
+    sub(r4, r2, r1)
+    data(2, 0xC0B0)  # stm r0!, {r4, r5, r7}
     bne(PACK)
-    mov(r2, r0)
     b(SUMMED)
     label(SUM)
     data(2, 0xC9F0)  # ldm r1!, {r4, r5, r6, r7}
@@ -120,7 +119,8 @@ def dense() -> uint:
     cmp(r2, 0)
     beq(PLAIN)
     label(DSP_TILE)
-    data(2, 0xE8B1, 0x5000)  # ldm r1!, {r12, lr}
+    data(2, 0xE8B1, 0x5004)  # ldm r1!, {r2, r12, lr}
+    cmp(r2, 0)  # nothing below changes the flags
     data(2, 0xC808)  # ldm r0!, {r3}
     data(2, 0xFA3F, 0xF283)  # uxtb16 r2, r3
     data(2, 0xFB22, 0x440C)  # smlad r4, r2, r12, r4
@@ -161,8 +161,6 @@ def dense() -> uint:
     data(2, 0xFB22, 0xBB0C)  # smlad r11, r2, r12, r11
     data(2, 0xFA3F, 0xF293)  # uxtb16 r2, r3, ror 8
     data(2, 0xFB22, 0xBB0E)  # smlad r11, r2, lr, r11
-    data(2, 0x9A00 | _READ_END)  # ldr r2, [sp, ...]
-    cmp(r1, r2)
     bne(DSP_TILE)
     b(SCALE)
     label(PLAIN)
@@ -307,9 +305,12 @@ def dense() -> uint:
     ldr(r7, [r3, 0])
     data(2, 0x4443)  # add r3, r8
     add(r4, r4, r5)
-    add(r4, 0)
+    mov(r5, 1)
+    lsl(r5, r6)
+    lsr(r5, r5, 1)
+    add(r4, r4, r5)
     asr(r4, r6)
-    adc(r4, r7)
+    add(r4, r4, r7)
     data(2, 0x454C)  # cmp r4, r9
     bge(NOT_LOW)
     mov(r4, r9)

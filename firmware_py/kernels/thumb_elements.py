@@ -33,7 +33,9 @@ def combine() -> uint:
     add(r4, r4, r1)
     mov(r1, r4)  # result
     ldr(r4, [r0, 20])
-    mov(r7, 0)
+    mov(r7, 1)
+    lsl(r7, r6)
+    lsr(r7, r7, 1)  # half
     label(ROW)
     push({r0, r2, r3, r4})
     ldr(r0, [r0, 24])
@@ -79,9 +81,8 @@ def combine() -> uint:
     label(TRUE)
     mov(r4, 1)
     label(SHIFT)
-    add(r4, 0)
+    add(r4, r4, r7)
     asr(r4, r6)
-    adc(r4, r7)
     data(2, 0x4554)  # cmp r4, r10
     bge(NOT_LOW)
     mov(r4, r10)

@@ -51,9 +51,11 @@ def matmul() -> uint:
     sub(r7, 1)
     bne(TERM)
     ldr(r6, [r0, 56])
-    add(r4, 0)
+    mov(r7, 1)
+    lsl(r7, r6)
+    lsr(r7, r7, 1)
+    add(r4, r4, r7)
     asr(r4, r6)
-    adc(r4, r7)
     data(2, 0x4554)  # cmp r4, r10
     bge(NOT_LOW)
     mov(r4, r10)

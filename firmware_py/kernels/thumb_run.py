@@ -5,7 +5,7 @@ calls the body with r0 at its op's record (see `viper_signal`), r1 at the memory
 and r3 at scratch memory for the DSP instructions, or 0. A body may change every register.
 
 Instructions that MicroPython has no mnemonic for are written with `data`, and named beside it.
-All kernels round alike: `add(r, 0)` clears the carry, `asr` shifts the half into it, `adc` adds it.
+Rounding adds a half and never uses a shift's carry, which rp2040py gets wrong for a shift of 0.
 """
 
 import micropython

@@ -19,11 +19,12 @@ class Core:
     divide_instructions: int
 
 
-# The costs of calls were timed on the emulated Pico; the M4 is given the same, which errs high.
+# Calls (1,000 cycles into viper, 1,600 into assembly) and the step's bytecode were timed on the
+# emulated Pico. The M4 is given the same, and instructions are taken as 0.6 of those cycles.
 # The M4's table has ranges (loads may overlap, a refill takes 1 to 3), so its cycles are estimates.
 CORES = {
-    "cortex-m0": Core("Cortex-M0+", "Pico", 125e6, False, 1, 1600, 1000, 0, 0, 45, 25),
-    "cortex-m4": Core("Cortex-M4", "Pyboard", 168e6, True, 2, 1600, 1000, 0, 0, 20, 10),
+    "cortex-m0": Core("Cortex-M0+", "Pico", 125e6, False, 1, 1300, 800, 6000, 3600, 45, 25),
+    "cortex-m4": Core("Cortex-M4", "Pyboard", 168e6, True, 2, 1300, 800, 6000, 3600, 20, 10),
 }
 
 

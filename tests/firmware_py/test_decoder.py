@@ -2,16 +2,18 @@
 
 import struct
 import subprocess
+from dataclasses import replace
 
 import pytest
 from emulated_pico import emulated_pico, mpremote, needs_pico
 from myoedge.export import image, myo_file, ops
 from myoedge.firmware_py import layout
-from myoedge.host.exporting import export_model
+from myoedge.host.exporting import export_model, micropython_folder
 from myoedge.host.targets.micropython import micropython_command
-from programs import random_model
+from programs import as_model, random_model
 
-MODEL = random_model(1)
+_PROGRAM = random_model(1).program
+MODEL = as_model(replace(_PROGRAM, output=_PROGRAM.output[0, :2]))  # its self-test covers every op
 
 
 @pytest.fixture
@@ -74,7 +76,6 @@ def test_export_keeps_the_users_files(folder):
 
 
 @needs_pico
-def test_the_example_runs_on_the_emulated_pico(folder):
-    with emulated_pico() as url:
-        mpremote(url, "cp", "-r", "myoedge_rt", "model.myo", "example.py", ":", cwd=folder)
+def test_the_example_runs_on_the_emulated_pico():
+    with emulated_pico(micropython_folder(MODEL)) as url:
         assert "self-test passed on the thumb kernels" in mpremote(url, "exec", "import example")
