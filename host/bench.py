@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..export.errors import MyoedgeError
 from ..export.model import Model
 from ..export.myo_file import probe_counts
 from . import footprint
+from .latency import latency_figures, latency_line
 from .targets.base import Target
 
 DEFAULT_STEPS = 200
@@ -18,7 +17,6 @@ def bench(model: Model, target: Target, steps: int = DEFAULT_STEPS) -> dict[str,
     if not 1 <= steps <= 1_000_000:
         raise MyoedgeError(f"--steps {steps} is out of range; give 1 to 1000000")
     found = target.measure(model, probe_counts(model.program, steps))
-    p50, p99, worst = np.percentile(found.step_ms, [50, 99, 100], method="higher").tolist()
     return {
         "target": target.name,
         "basis": found.basis,
@@ -26,7 +24,7 @@ def bench(model: Model, target: Target, steps: int = DEFAULT_STEPS) -> dict[str,
         "steps": len(found.step_ms),
         "period_ms": model.period_ms,
         "macs": model.program.macs,
-        "time_ms": {"p50": p50, "p99": p99, "worst": worst},
+        **latency_figures(found.step_ms, found.deadline_ms or model.period_ms),
         "ram_bytes": found.ram_bytes,
         "flash_bytes": found.flash_bytes,
         "allocated_bytes": found.allocated_bytes,
@@ -35,13 +33,18 @@ def bench(model: Model, target: Target, steps: int = DEFAULT_STEPS) -> dict[str,
 
 
 def summary(figures: dict[str, Any]) -> str:
-    time_ms, macs = figures["time_ms"], figures["macs"]
+    macs = figures["macs"]
     lines = [
         f"{figures['kind']} on {figures['target']}: {figures['basis']}",
-        f"  decision   {time_ms['p50']:.3f} ms (p99 {time_ms['p99']:.3f}, worst "
-        f"{time_ms['worst']:.3f}), one every {figures['period_ms']:.4g} ms",
+        f"  decision   one every {figures['period_ms']:.4g} ms",
+        f"  latency    {latency_line(figures)}",
         f"  model      {macs:,} multiply-accumulates",
     ]
+    if rate_hz := figures.get("rate_hz"):
+        lines.append(
+            f"  sampling   {rate_hz['achieved']:.2f} Hz achieved of {rate_hz['wanted']:g}; "
+            f"{figures['lost_samples']:,} samples lost"
+        )
     for what, title in (("cycles", "cycles"), ("instructions", "instr.")):
         if parts := figures.get(what):
             each = f" ({parts['model'] / macs:.2f} per multiply-accumulate)" if macs else ""

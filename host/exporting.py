@@ -9,10 +9,12 @@ from ..export.errors import MyoedgeError
 
 if TYPE_CHECKING:
     from ..export.model import Model
+    from .wiring import Wiring
 
 # The module and the function of each format. It returns a file's content, or a folder's by path.
 FORMATS = {
     "micropython": (".exporting", "micropython_folder"),
+    "pi": (".pi_folder", "pi_folder"),
     "onnx": ("..export.onnx_model", "onnx_file"),
     "tflite": ("..export.tflite_model", "tflite_file"),
     "filters-json": ("..export.filter_files", "filters_json"),
@@ -29,12 +31,20 @@ def micropython_folder(model: "Model") -> dict[str, bytes]:
     return firmware.decoder_files() | own
 
 
-def export_model(model: "Model", format: str, path: PathLike) -> None:
-    """Write the model as one of `FORMATS`. In a folder, the user's other files stay."""
+def export_model(
+    model: "Model", format: str, path: PathLike, wiring: "Wiring | None" = None
+) -> None:
+    """Write the model as one of `FORMATS`. In a folder, the user's other files stay.
+
+    The `pi` format alone takes a `wiring`, and without one only replays input.
+    """
     if format not in FORMATS:
         raise MyoedgeError(f"there is no format '{format}'; choose from {', '.join(FORMATS)}")
+    if wiring and format != "pi":
+        raise MyoedgeError(f"the {format} format takes no wiring; for a board use 'myoedge flash'")
     module, function = FORMATS[format]
-    content = getattr(importlib.import_module(module, __package__), function)(model)
+    arguments = (model, wiring) if wiring else (model,)
+    content = getattr(importlib.import_module(module, __package__), function)(*arguments)
     if isinstance(content, dict):
         write_folder(path, content)
     else:

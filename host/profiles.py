@@ -18,6 +18,7 @@ class OnChipAdc:
     pins: list[Pin] = field(default_factory=list)  # in the order of the converter's channels
     bits: int = 12
     dma: bool = False
+    conversion_us: float = 0.0  # that a read waits, where there is no DMA
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Profile:
     pins: list[Pin]
     adc: OnChipAdc
     spi: dict[str, dict[str, list[Pin]]]  # by bus: the pins of each signal; none named means any
-    uart: dict[str, list[Pin]]  # by number: its TX pins; none named means any
+    uart: dict[str, list[list[Pin]]]  # by number: pairs of TX and RX; none named means any
     core: str | None = None  # the emulated target whose cycle counts stand for this board
     input_only_pins: list[Pin] = field(default_factory=list)
     pwm: dict[str, list[int]] = field(default_factory=dict)  # by pin: its timer and channel

@@ -18,6 +18,7 @@ from ..train.decisions import input_counts
 from ..train.prediction import takes_for
 from ..train.recording import ReadOptions
 from ..train.takes import Source
+from .latency import latency_figures, latency_line
 from .targets.base import Replay, Target
 
 
@@ -47,6 +48,8 @@ class Verification:
                 f"; the first is at sample {first.sample} in {first.op}, element {first.element}: "
                 f"expected {first.expected}, found {first.found}"
             )
+        if "time_ms" in self.details:
+            line += f"\nlatency: {latency_line(self.details)}"
         return line
 
 
@@ -102,6 +105,7 @@ def verify_counts(
             "be compared; give a longer recording"
         )
     decisions, mismatches, first = 0, 0, None
+    latency_ms, deadline_ms = list[float](), model.period_ms
     for stream in tqdm(streams, f"verifying on {target.name}", leave=False, disable=not progress):
         counts = stream[: len(stream) // program.frames * program.frames]
         expected, made = expected_replay(program, counts)
@@ -112,6 +116,8 @@ def verify_counts(
                 "steps; restart it and verify again"
             )
         wrong = (found.outputs != expected.outputs).any(axis=1) | (found.status != expected.status)
+        latency_ms += found.latency_ms or []
+        deadline_ms = found.deadline_ms or deadline_ms
         if found.checksums is not None:
             wrong |= found.checksums != expected.checksums
         decisions, mismatches = decisions + made, mismatches + int(wrong.sum())
@@ -121,7 +127,8 @@ def verify_counts(
             values = target.values_after(running, so_far)
             first = None if values is None else _locate(program, so_far, values)
             first = first or _in_results(program, expected, found, step)
-    return Verification(target.name, decisions, mismatches, first)
+    details = latency_figures(latency_ms, deadline_ms) if latency_ms else {}
+    return Verification(target.name, decisions, mismatches, first, details)
 
 
 def with_changed_weight(model: Model) -> Model:

@@ -3,9 +3,12 @@
 import argparse
 import json
 
-from ._targets import add_target_arguments, target_from
+from ._targets import add_target_arguments, run_checks, target_from
 
-EXAMPLE = "myoedge bench knee.myo --target cortex-m0"
+EXAMPLE = (
+    "myoedge bench knee.myo --target cortex-m0\n"
+    "myoedge bench knee.myo --target /dev/ttyACM0 --max-latency 10 --junit bench.xml"
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,10 +20,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ...export.myo_file import load_model
     from ..bench import bench, op_table, summary
+    from ..latency import Check, latency_checks, latency_line
 
-    model = load_model(arguments.model)
-    with target_from(arguments) as target:
-        figures = bench(model, target, arguments.steps)
-    as_text = f"{summary(figures)}\n\n{op_table(figures)}"
-    print(json.dumps(figures, indent=2) if arguments.json else as_text)
-    return 0
+    def work() -> list[Check]:
+        model = load_model(arguments.model)
+        with target_from(arguments) as target:
+            figures = bench(model, target, arguments.steps)
+        as_text = f"{summary(figures)}\n\n{op_table(figures)}"
+        print(json.dumps(figures, indent=2) if arguments.json else as_text)
+        ran = Check("runs", True, f"{figures['basis']}: {latency_line(figures)}")
+        return [ran, *latency_checks(figures, arguments.max_latency)]
+
+    return run_checks(arguments, "bench", [arguments.model], work)

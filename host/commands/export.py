@@ -13,15 +13,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
     parser.add_argument("--format", required=True, choices=FORMATS)
     parser.add_argument("-o", "--output", required=True, metavar="PATH", help="a file or a folder")
+    parser.add_argument("--wiring", metavar="FILE", help="for --format pi: its inputs and outputs")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ...export.myo_file import load_model
+    from ..wiring import load_wiring
 
     model = load_model(arguments.model)
     for written in (Path(arguments.output), Path(arguments.output, "model.myo")):
         if written.is_file():  # the board's copy lacks what `calibrate` needs
             check_writable(written, arguments.model)
-    export_model(model, arguments.format, arguments.output)
+    wiring = load_wiring(arguments.wiring) if arguments.wiring else None
+    export_model(model, arguments.format, arguments.output, wiring)
     print(f"Wrote {arguments.output}")
     return 0

@@ -13,6 +13,8 @@ from ...export.ops import Integers
 class TargetOptions:
     tier: str | None = None  # of kernels; by default the best that the target has
     timeout_s: float = 20.0  # for any sign of life
+    board_timeout_s: float | None = None  # the same on a serial link, which has its own default
+    drive_outputs: bool = False  # let replayed input move a board's outputs
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,8 @@ class Replay:
     outputs: Integers
     status: Integers
     checksums: Integers | None = None  # of the input and every op's result, if the target has them
+    latency_ms: list[float] | None = None  # if the target times its steps
+    deadline_ms: float | None = None  # by default, the model's period
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Measurement:
     flash_bytes: int | None = None
     allocated_bytes: int | None = None  # over all the steps
     details: dict[str, Any] = field(default_factory=dict)  # further JSON of this target's
+    deadline_ms: float | None = None  # by default, the model's period
 
 
 class Target(ABC):

@@ -1,0 +1,148 @@
+"""The loops between converters, the model's input and the serial link."""
+
+import micropython
+
+
+@micropython.viper
+def unpack_codes(reply: ptr8, ring: ptr32, at: int, count: int, mask: int, sign: int):
+    """Big-endian codes of three bytes each. `sign` is their sign bit, or 0."""
+    byte = 0
+    end = at + count
+    while at < end:
+        code = (reply[byte] << 16 | reply[byte + 1] << 8 | reply[byte + 2]) & mask
+        ring[at] = (code ^ sign) - sign
+        byte += 3
+        at += 1
+
+
+@micropython.viper
+def gather_rows(ring: ptr32, at: int, codes: ptr32, plan: ptr32):
+    """`plan` is frames, inputs, words per row of the ring, 0, 0, then each input's column."""
+    inputs = plan[1]
+    end = plan[0] * inputs
+    place = 0
+    while place < end:
+        number = 0
+        while number < inputs:
+            codes[place] = ring[at + plan[5 + number]]
+            place += 1
+            number += 1
+        at += plan[2]
+
+
+@micropython.viper
+def gather_conversions(ring: ptr16, at: int, codes: ptr32, plan: ptr32):
+    """The same from a ring of conversions, with a mean of 2**plan[3] rounds; plan[4] wraps."""
+    inputs = plan[1]
+    width = plan[2]
+    shift = plan[3]
+    mask = plan[4]
+    end = plan[0] * inputs
+    place = 0
+    while place < end:
+        number = 0
+        while number < inputs:
+            total = (1 << shift) >> 1
+            source = at + plan[5 + number]
+            stop = source + (width << shift)
+            while source < stop:
+                total += ring[source & mask] & 0xFFF
+                source += width
+            codes[place] = total >> shift
+            place += 1
+            number += 1
+        at += width << shift
+
+
+@micropython.viper
+def scale_codes(codes: ptr32, words: ptr32, at: int, size: int, inputs: int, table: ptr32):
+    """Converter codes to the model's counts. host/scaling.py makes the table and explains it."""
+    place = 0
+    row = 0
+    while place < size:
+        code = codes[place] - table[row]
+        if code < 0:
+            code = 0
+        if code > table[row + 1]:
+            code = table[row + 1]
+        low = code & 0xFFF
+        high = code >> 12
+        total = (low * table[row + 2] + high * table[row + 3] + table[row + 4]) >> 17
+        total = (low * table[row + 5] + high * table[row + 6] + table[row + 7] + total) >> 17
+        words[at + place] = low * table[row + 8] + high * table[row + 9] + table[row + 10] + total
+        place += 1
+        row += 11
+        if row == 11 * inputs:
+            row = 0
+
+
+@micropython.viper
+def copy_words(source: ptr32, start: int, target: ptr32, at: int, count: int):
+    end = start + count
+    while start < end:
+        target[at] = source[start]
+        start += 1
+        at += 1
+
+
+@micropython.viper
+def crc16(data: ptr8, start: int, end: int) -> int:
+    """CRC-16/CCITT-FALSE."""
+    crc = 0xFFFF
+    while start < end:
+        x = (crc >> 8) ^ data[start]
+        x ^= x >> 4
+        crc = ((crc << 8) ^ (x << 12) ^ (x << 5) ^ x) & 0xFFFF
+        start += 1
+    return crc
+
+
+@micropython.viper
+def encode_words(words: ptr32, start: int, count: int, data: ptr8, at: int) -> int:
+    """Seven bits a byte from the low end, then a last byte of six. Returns where they end."""
+    end = start + count
+    while start < end:
+        word = words[start]
+        while word > 31 or word < -32:
+            data[at] = 0x80 | (word & 0x7F)
+            word >>= 7
+            at += 1
+        data[at] = 0x40 | (word & 0x3F)
+        at += 1
+        start += 1
+    return at
+
+
+@micropython.viper
+def decode_words(data: ptr8, end: int, words: ptr32, room: int) -> int:
+    """Returns the number of words, or -1 if the bytes are not whole words that fit."""
+    at = 0
+    count = 0
+    word = 0
+    shift = 0
+    while at < end:
+        byte = data[at]
+        if byte & 0x80:
+            if shift == 28:
+                return -1
+            word |= (byte & 0x7F) << shift
+            shift += 7
+        else:
+            top = ((byte & 0x3F) ^ 32) - 32
+            if byte < 0x40 or count == room or (shift == 28 and (top > 7 or top < -8)):
+                return -1
+            words[count] = top << shift | word
+            count += 1
+            word = 0
+            shift = 0
+        at += 1
+    if shift:
+        return -1
+    return count
+
+
+@micropython.viper
+def clear_bytes(data: ptr8, start: int, end: int):
+    while start < end:
+        data[start] = 0
+        start += 1

@@ -1,0 +1,89 @@
+"""What is soldered to the board: the converter, the switches, and whatever records the outputs."""
+
+from array import array
+
+from chips import Ads129x, Mcp3x08
+from world import Pacer, settings, world
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Circuit:
+    def __init__(self) -> None:
+        self.chip: Any = None
+        self.adc: dict[str, Any] = {}
+        self.is_converter_plugged = True
+        self.edge_handlers: dict[Any, Any] = {}  # by pin
+        self.pulsed_pins: list[Any] = []
+        self._widths_ns: dict[Any, int] = {}
+        self._analog: dict[Any, int] = {}  # the signal's column, by channel or pin
+        self._digital: dict[Any, int] = {}
+        self._conversions: Any = None
+        self._pulse = array("q", range(5))
+        self._pulses = open(settings["bench"] + "/pulses", "ab")
+        self.uart = open(settings["bench"] + "/uart", "ab")
+
+    def wire(self, config: "dict[str, Any]") -> None:
+        if not config["adc"]:
+            return
+        world.circuit = {key: config[key] for key in ("adc", "inputs", "rate_hz")}
+        self._pace(0)
+        self.adc = adc = config["adc"]
+        self._analog, self._digital, world.signal.rests = {}, {}, []
+        low, high = adc["code_range"]
+        for place, one in enumerate(config["inputs"]):
+            (self._digital if one["is_digital"] else self._analog)[one["channel"]] = place
+            rest = min(max(round(-one["offset"] / one["gain"]), low + 8), high - 8)
+            world.signal.rests.append(-1 if one["is_digital"] else rest + (rest == -1))
+        self.chip = None
+        if adc["type"].startswith("mcp"):
+            self.chip = Mcp3x08(10 if adc["type"] == "mcp3008" else 12, self.code_of)
+        elif adc["type"].startswith("ads"):
+            self.chip = Ads129x(adc["type"], self.code_of, adc["gain"], self._pace)
+
+    def code_of(self, channel: "Any") -> int:
+        place = self._analog.get(channel)
+        return 0 if place is None else world.signal.code(place)
+
+    def level_of(self, pin: "Any") -> int:
+        place = self._digital.get(pin)
+        return 0 if place is None else int(world.signal.code(place) > 0)
+
+    def _pace(self, rate_hz: int) -> None:
+        if self._conversions:
+            self._conversions.deinit()
+        # The chip's own oscillator is a little off.
+        self._conversions = Pacer(999_000_000 // rate_hz, self._convert) if rate_hz else None
+
+    def _convert(self) -> None:
+        self.chip.convert()
+        handler = self.edge_handlers.get(self.adc["drdy"])
+        if handler and self.is_converter_plugged:
+            handler()
+
+    def set_pin(self, pin: "Any", level: int) -> None:
+        if self.chip and pin == self.adc["cs"]:
+            self.chip.select(not level)
+
+    def pulse(self, pin: "Any", width_ns: int, period_ns: int) -> None:
+        if self._widths_ns.get(pin) == width_ns:
+            return
+        if pin not in self.pulsed_pins:
+            self.pulsed_pins.append(pin)
+        self._widths_ns[pin] = width_ns
+        row = self._pulse
+        row[0], row[1], row[2] = self.pulsed_pins.index(pin), world.now_ns, world.signal.played
+        row[3], row[4] = width_ns, period_ns
+        self._pulses.write(row)
+
+    def reset(self) -> None:
+        """The board's pins let go."""
+        self.edge_handlers.clear()
+        self._conversions = None
+        for pin in self.pulsed_pins:
+            self.pulse(pin, 0, 1)
+
+
+circuit = Circuit()

@@ -1,0 +1,148 @@
+"""Targets behind the serial link: a port, a pyserial URL, `auto` and `sim`."""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ...export.errors import MyoedgeError
+from ...export.model import Model
+from ...export.myo_file import encode_for_board
+from ...export.ops import Integers
+from ...firmware_py import boot, layout
+from .. import footprint
+from ..board_files import model_checksum
+from ..connection import Connection
+from ..flash import flash_over
+from ..link import Board, Step
+from .base import Measurement, Replay, Target, TargetOptions
+
+
+class LinkTarget(Target):
+    """A controller that is asked which model it holds, and is refused if that is another."""
+
+    def __init__(self, name: str, options: TargetOptions) -> None:
+        super().__init__(name, options)
+        self._board: Board | None = None
+
+    def open_board(self, model: Model) -> Board:
+        raise NotImplementedError
+
+    def is_disposable(self) -> bool:
+        """Whether it is made for the model in hand, rather than found as the user left it."""
+        return False
+
+    def basis(self, board: Board) -> str:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        board, self._board = self._board, None
+        if board:
+            board.close()
+
+    def board_with(self, model: Model) -> Board:
+        """The running controller, which holds this very model."""
+        checksum = model_checksum(encode_for_board(model))
+        if self._board and self.is_disposable() and self._board.info["model_checksum"] != checksum:
+            self.close()
+        board = self._board = self._board or self.open_board(model)
+        if board.info.get("model_checksum") != checksum:
+            held = (
+                f"another model ({board.config['model']['kind']})" if board.outputs else "no model"
+            )
+            because = "".join(f", as {note}" for note in board.info["notes"])
+            raise MyoedgeError(
+                f"{self.name} holds {held}{because}; put this one there first, with "
+                + ("'myoedge flash'" if board.profile.runs_micropython else "'myoedge export'")
+            )
+        self.pick_tier(board.info["tier"])
+        return board
+
+    def _replayed(self, model: Model, counts: Integers) -> tuple[Board, list[Step]]:
+        board = self.board_with(model)
+        blocks = counts.reshape(-1, model.program.frames, model.program.inputs)
+        board.start_replay(self.options.drive_outputs)
+        return board, [board.feed(block) for block in blocks]
+
+    def replay(self, model: Model, counts: Integers) -> Replay:
+        board, steps = self._replayed(model, counts)
+        if any(step.status & layout.STATUS_ERROR for step in steps):
+            raise MyoedgeError(
+                f"{self.name} raised '{board.last_error()}'; mend that and flash again"
+            )
+        return Replay(
+            np.array([step.counts for step in steps]),
+            np.array([step.status & layout.STATUS_CHANNELS for step in steps]),
+            np.array([step.checksum for step in steps]),
+            [step.latency_ms for step in steps],
+            board.config["safety"]["deadline_us"] / 1000,
+        )
+
+    def values_after(self, model: Model, counts: Integers) -> Integers:
+        return self._replayed(model, counts)[0].values()
+
+    def measure(self, model: Model, counts: Integers) -> Measurement:
+        board = self.board_with(model)
+        details: dict[str, Any] = {"tier": board.info["tier"]}
+        allocated = None
+        if board.config["adc"]:
+            how = "from the last live sample to the outputs"
+            board.end_replay()
+            before = board.state(with_heap=True)
+            stream = board.steps(samples=False)
+            next(stream)  # counting the heap may have held this one up
+            steps = list(islice(stream, max(2, len(counts) // board.frames)))
+            board.stop_stream()
+            after = board.state(with_heap=True)
+            if before.heap_bytes is not None and after.heap_bytes is not None:
+                allocated = abs(after.heap_bytes - before.heap_bytes)  # less means it collected
+            details |= _sampling(board, steps)
+        else:
+            how = "from each replayed block to its decision, as there is no wiring"
+            steps = self._replayed(model, counts)[1]
+        return Measurement(
+            f"{self.basis(board)}, {how}",
+            [step.latency_ms for step in steps],
+            footprint.ram_bytes(model, board.info["tier"])
+            if board.profile.core and not board.simulator
+            else None,
+            footprint.flash_bytes(model) if board.profile.runs_micropython else None,
+            allocated,
+            details,
+            board.config["safety"]["deadline_us"] / 1000,
+        )
+
+
+def _sampling(board: Board, steps: list[Step]) -> dict[str, Any]:
+    first, last = steps[0], steps[-1]
+    samples = sum(1 + step.missed for step in steps[1:]) * board.frames
+    return {
+        "rate_hz": {"wanted": board.rate_hz, "achieved": samples / (last.time_s - first.time_s)},
+        "lost_samples": last.lost_samples - first.lost_samples,
+        "unseen_steps": sum(step.missed for step in steps),
+    }
+
+
+class SerialBoard(LinkTarget):
+    """A blank `sim` is flashed with the model. Anything else is taken as it was flashed."""
+
+    def is_disposable(self) -> bool:
+        return self.name == "sim"
+
+    def open_board(self, model: Model) -> Board:
+        connection = Connection(self.name, timeout_s=self.options.board_timeout_s)
+        try:
+            simulator = connection.simulator
+            if simulator and not any(
+                (simulator.folder / folder / boot.MANIFEST).exists() for folder in boot.SETS
+            ):
+                return flash_over(connection, model, checks_capacity=False)[1]
+            return Board(connection)
+        except BaseException:
+            connection.close()
+            raise
+
+    def basis(self, board: Board) -> str:
+        if board.simulator:
+            return "timed in MicroPython on this PC with simulated devices (no board's speed)"
+        return f"timed by the clock of the {board.info['machine']} on {board.name}"

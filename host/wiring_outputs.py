@@ -1,0 +1,132 @@
+"""The [outputs] and [uart] tables of a wiring file."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .profiles import Pin, Profile
+from .wiring_table import Pins, Table, is_number
+
+_COMMON_KEYS = ("type", "source", "range", "poses", "slew", "safe", "start")
+_DEVICE_KEYS = {
+    "servo": ("pin", "frequency_hz", "pulse_us"),
+    "pwm": ("pin", "frequency_hz", "duty"),
+    "uart": ("values",),
+}
+# The firmware's levels per unit of the wiring file: microseconds, duty from 0 to 1, or as given.
+LEVELS_PER_UNIT = {"servo": 10, "pwm": 65535, "uart": 1}
+_MOST_OUTPUTS = 64
+
+
+@dataclass(frozen=True)
+class WiredOutput:
+    """`range`, `poses`, `slew` (per second), `safe` and `start` are all in one unit, the user's."""
+
+    name: str
+    type: str
+    source: str | None  # the model's output
+    range: tuple[float, float]
+    poses: dict[str, float] | None
+    slew: float
+    safe: str | float  # "hold", "relax" or a pose
+    start: float | None
+    levels: tuple[int, int]  # at the two ends of the range
+    pin: Pin | None
+    frequency_hz: int
+
+
+def _levels(table: Table, kind: str, frequency_hz: int) -> tuple[int, int]:
+    if kind == "servo":
+        ends = table.pair("pulse_us", (1000, 2000), 300, 3000)
+        if max(ends) * frequency_hz >= 1e6:
+            table.refuse("frequency_hz", "leaves no room for the pulse; lower it")
+    elif kind == "pwm":
+        ends = table.pair("duty", (0, 1), 0, 1)
+    else:
+        ends = table.pair("values", (0, 10_000), -32767, 32767)
+    return round(ends[0] * LEVELS_PER_UNIT[kind]), round(ends[1] * LEVELS_PER_UNIT[kind])
+
+
+def _read_output(name: str, table: Table, profile: Profile, pins: Pins) -> WiredOutput:
+    kind = table.choice("type", _DEVICE_KEYS)
+    table.allow(*_COMMON_KEYS, *_DEVICE_KEYS[kind])
+    ends = table.pair("range")
+    low, high = sorted(ends)
+    pin, frequency_hz = None, 0
+    if kind != "uart":
+        able = [pin for pin in pins.outputs if profile.pwm_channels or str(pin) in profile.pwm]
+        pin = pins.claim(table, "pin", able, "a PWM output")
+        usual_hz, fastest_hz = (50, 400) if kind == "servo" else (20_000, 100_000)
+        frequency_hz = table.whole("frequency_hz", usual_hz, 20, fastest_hz)
+    poses = None
+    if "poses" in table:
+        entries = table.table("poses")
+        poses = {label: entries.number(label, low=low, high=high) for label in entries.values}
+        if not poses:
+            table.refuse("poses", "is empty; give a pose per gesture, as in { fist = 90 }")
+    safe = table.values.get("safe", "relax")
+    if isinstance(safe, str) and safe in (poses or {}) and safe not in ("hold", "relax"):
+        safe = (poses or {})[safe]
+    if safe not in ("hold", "relax") and not (is_number(safe) and low <= safe <= high):
+        table.refuse(
+            "safe", f'is {safe!r}; give "hold", "relax" or a pose from {low:g} to {high:g}'
+        )
+    return WiredOutput(
+        name,
+        kind,
+        table.text("source", None),
+        ends,
+        poses,
+        table.number("slew", high - low, (high - low) / 600, 1e12),
+        safe,
+        table.number("start", None, low, high),
+        _levels(table, kind, frequency_hz),
+        pin,
+        frequency_hz,
+    )
+
+
+def _check_timers(table: Table, outputs: list[WiredOutput], profile: Profile) -> None:
+    pulsed = [one for one in outputs if one.pin is not None]
+    if profile.pwm_channels:
+        if len(pulsed) > profile.pwm_channels:
+            table.refuse(
+                "", f"needs {len(pulsed)} PWM channels; use {profile.pwm_channels} at most"
+            )
+        return
+    for place, one in enumerate(pulsed):
+        timer = profile.pwm[str(one.pin)]
+        for other in pulsed[:place]:
+            other_timer = profile.pwm[str(other.pin)]
+            if timer == other_timer:
+                problem = f"is on the same PWM channel as pin {other.pin} of {other.name}"
+            elif timer[0] == other_timer[0] and one.frequency_hz != other.frequency_hz:
+                problem = f"shares its timer, and so its frequency, with {other.name}"
+            else:
+                continue
+            table.refuse(one.name, f"{problem}; move one of them to another pin")
+
+
+def read_outputs(table: Table, profile: Profile, pins: Pins) -> list[WiredOutput]:
+    outputs = [_read_output(name, entry, profile, pins) for name, entry in table.tables()]
+    if len(outputs) > _MOST_OUTPUTS:
+        table.refuse("", f"has {len(outputs)} entries; give {_MOST_OUTPUTS} at most")
+    _check_timers(table, outputs, profile)
+    return outputs
+
+
+def read_uart(
+    table: Table, outputs: list[WiredOutput], profile: Profile, pins: Pins
+) -> dict[str, Any] | None:
+    if not any(one.type == "uart" for one in outputs):
+        if table.values:
+            table.refuse("", 'is set, but no output has type = "uart"; add one or remove the table')
+        return None
+    table.allow("tx", "rx", "baud")
+    pairs = {tx: (number, rx) for number, found in profile.uart.items() for tx, rx in found}
+    tx = pins.claim(table, "tx", list(pairs) or pins.outputs, "a UART's TX")
+    # Nothing is read, but a UART takes its RX pin all the same.
+    number, usual_rx = pairs.get(tx, (next(iter(profile.uart)), None))
+    able = profile.pins if usual_rx is None else [usual_rx]
+    rx = pins.claim(table, "rx", able, f"the RX that goes with TX on {tx}", usual_rx)
+    baud = table.whole("baud", 115_200, 1200, 3_000_000)
+    return {"number": int(number), "tx": tx, "rx": rx, "baud": baud}

@@ -1,0 +1,98 @@
+"""Small models, wirings and signals for the tests of the controller."""
+
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+import trained
+from myoedge.export.model import to_counts
+from myoedge.export.reference import Reference
+from myoedge.host.flash import flash
+from myoedge.host.link import connect
+from myoedge.host.sim.simulator import Simulator
+from myoedge.host.wiring import parse_wiring
+from myoedge.train.settings import Settings
+from myoedge.train.simulation import simulate_gestures, simulate_knee
+from myoedge.train.takes import Columns
+from myoedge.train.training import train_model
+
+RATE_HZ = trained.RATE_HZ
+FRAMES = 10
+NAMES = ("emg1", "emg2", "emg3")
+GAIN_MV, OFFSET_MV = 0.002, -4.096
+ANALOG_PINS = {
+    "pico": (27, 26, 28),
+    "pico2": (28, 27, 26),
+    "pyboard": ('"X19"', '"X11"', '"Y12"'),
+    "esp32": (34, 32, 33),
+    "esp32-s3": (2, 1, 3),
+}
+SERVO = """
+[outputs.knee]
+type = "servo"
+pin = 0
+range = [0, 100]
+slew = 200
+"""
+
+
+@cache
+def knee_model(seed=0):
+    recording = simulate_knee(12, RATE_HZ, len(NAMES), seed)
+    return train_model([recording], Columns(("emg*",), ("knee",)), Settings(kind="mlp", size=0.1))
+
+
+@cache
+def hand_model(**options):
+    recording = simulate_gestures(24, RATE_HZ, len(NAMES), 0)
+    columns = Columns(("emg*",), label="label", cue="cue" if "early_ms" in options else None)
+    return train_model([recording], columns, Settings(kind="lda", **options))
+
+
+def wiring_text(rest=SERVO, board="pico", top="", inputs=""):
+    lines = [
+        f'{name} = {{ pin = {pin}, gain = {GAIN_MV}, offset = {OFFSET_MV}, unit = "mV" }}'
+        for name, pin in zip(NAMES, ANALOG_PINS[board], strict=True)
+    ]
+    head = [f'board = "{board}"', f"rate_hz = {RATE_HZ}", top, "[inputs]"]
+    return "\n".join([*head, *lines, inputs, rest])
+
+
+def wiring(*arguments, folder=".", **options):
+    return parse_wiring(wiring_text(*arguments, **options), folder=folder)
+
+
+def codes_of(recording):
+    """Its EMG as the wiring's converter would give it."""
+    emg = np.column_stack([one.values for one in recording.channels[: len(NAMES)]])
+    return np.rint((emg - OFFSET_MV) / GAIN_MV).clip(0, 4095).astype(np.int64)
+
+
+def knee_codes(duration_s, seed=1):
+    return codes_of(simulate_knee(duration_s, RATE_HZ, len(NAMES), seed))
+
+
+def reference(model, codes):
+    """The output words and the status of each step."""
+    return Reference(model.program).run(to_counts(model.inputs, codes * GAIN_MV + OFFSET_MV))
+
+
+def stepped_simulator(folder=None, board=None):
+    """Its clock moves only while it samples what was played, so every run is the same."""
+    return Simulator(folder, board, realtime=False, waits_for_signal=True)
+
+
+@contextmanager
+def running(model, wired):
+    """A flashed board that streams its steps."""
+    with stepped_simulator(board=wired.profile.name) as simulator:
+        flash(model, wired, simulator)
+        with connect(simulator) as board:
+            board.start_stream()
+            yield board
+
+
+def play(board, codes):
+    """The steps that these codes make."""
+    board.simulator.play_codes(codes)
+    return [board.next_step() for _ in range(len(codes) // board.frames)]
