@@ -59,8 +59,7 @@ def _constant(program: Program, view: View) -> Floats | None:
 
 def _layer(program: Program, number: int, op: ops.Dense, results: list[View]) -> Layer:
     x, lags, before = op.x, [0], program.ops[op.x.source]
-    is_past = isinstance(before, ops.History) and x.source >= program.front_end_ops
-    if is_past and isinstance(before, ops.History) and x.is_packed:
+    if isinstance(before, ops.History) and x.source >= program.front_end_ops and x.is_packed:
         x, lags = before.x, before.lags[0].tolist()
     if not results:
         results.append(x)
@@ -120,7 +119,7 @@ def head(program: Program, last: int) -> tuple[Program, list[View]]:
         return replace(view, source=ops.INPUT, offset=starts[view.source] + view.offset)
 
     made = tuple(
-        replace(op, **{name: moved(v) for name, v in op.operands.items() if isinstance(v, View)})  # type: ignore[arg-type]
+        replace(op, **{name: moved(v) for name, v in op.operands.items() if isinstance(v, View)})
         for op in later
     )
     names, ends = program.names[last + 1 :], (moved(program.output), moved(program.status))

@@ -100,7 +100,7 @@ def plan(
     if tier == "numpy":
         return _import("kernels", "numpy_plan").plan(record_words)
     find = find or (lambda module, name: getattr(load(module, tier), name))
-    calls = []
+    calls: list[tuple[Any, Any]] = []
     run = []
     for kernel, at in records(words, record_words) + [("", 0)]:
         module = _module_of(THUMB, kernel) if tier in ("thumb", "dsp") else None

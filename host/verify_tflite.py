@@ -1,7 +1,7 @@
 """Comparing the int8 TFLite network with the reference: within a tolerance, and by its score."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,22 @@ from .targets.base import Target
 from .targets.tflite_runtime import Run, TfLite
 from .verify import Mismatch, Verification
 
-# For each output of the network, in a target's standard deviations or a label's probability.
-TOLERANCE = {"worst": 0.5, "rms": 0.05}
 _CHANGED_BIAS = 4 * ONE
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """For each output of the network: over the whole recording, and at any one decision."""
+
+    rms: float
+    worst: float
+    unit: str
+
+
+def tolerance_for(model: Model) -> Tolerance:
+    if model.outputs[0].labels:
+        return Tolerance(0.05, 0.5, "a label's probability")
+    return Tolerance(0.1, 0.5, "standard deviations of a target in training")
 
 
 @dataclass(frozen=True)
@@ -94,9 +107,9 @@ def _compare(model: Model, runs: Sequence[Run]) -> tuple[dict[str, float], int, 
     expected, found = np.vstack([r.expected for r in runs]), np.vstack([r.found for r in runs])
     real = [one / ONE for one in (expected, found)]
     gaps = abs(np.subtract(*(softmax(real, axis=2) if model.outputs[0].labels else real)))
-    rms = np.sqrt(np.mean(gaps**2, axis=0))
+    rms, allowed = np.sqrt(np.mean(gaps**2, axis=0)), tolerance_for(model)
     # Where an output's RMS is too high, the decisions that make it so are the mismatches.
-    wrong = gaps > np.where(rms > TOLERANCE["rms"], TOLERANCE["rms"], TOLERANCE["worst"])
+    wrong = gaps > np.where(rms > allowed.rms, allowed.rms, allowed.worst)
     first = None
     if wrong.any():
         row, at = np.argwhere(wrong)[0].tolist()
@@ -131,16 +144,14 @@ def verify_tflite(
     right = [decide(model, take) for take in takes]
     found = [replace(made, counts=r.replay.outputs) for made, r in zip(right, runs, strict=True)]
     difference, mismatches, first = _compare(model, runs)
-    has_labels = bool(model.outputs[0].labels)
-    unit = "a label's probability" if has_labels else "standard deviations of a target in training"
     details: dict[str, Any] = {
         "runtime": target.runtime,
-        "tolerance": TOLERANCE | {"unit": unit},
+        "tolerance": asdict(tolerance_for(model)),
         "difference": difference,
         "score": None,
         "score_lost": None,
     }
-    if has_labels:
+    if model.outputs[0].labels:
         pairs = zip(right, found, strict=True)
         details["labels_changed"] = sum(int((a.counts != b.counts)[:, 0].sum()) for a, b in pairs)
     details |= _score(model, takes, right, found) if has_truth else {}

@@ -12,7 +12,7 @@ from . import numpy_network, numpy_signal, numpy_values
 from .numpy_record import Record, Step
 
 # Up to this many elements in its first view, an op's plain kernel is no slower than NumPy's calls.
-_PLAIN_UP_TO = {"combine": 1, "divide": 4, "table": 8, "rank": 2, "watch": 16}
+_PLAIN_UP_TO = {"combine": 1, "divide": 6, "table": 16, "rank": 6, "watch": 40, "cholesky": 20}
 
 
 def _constants(memory: Any, weights: bytearray, record_words: int) -> set[int]:

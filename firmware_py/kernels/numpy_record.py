@@ -8,9 +8,9 @@ import numpy as np
 from ..layout import TILE_COLUMNS, TILE_ROWS, WEIGHT_OFFSET
 
 try:  # the bare ufunc: `np.clip` spends several times as long on its arguments
-    from numpy._core.umath import clip
+    from numpy._core.umath import clip  # type: ignore[attr-defined]
 except ImportError:
-    clip = np.clip  # type: ignore[assignment]
+    clip = np.clip
 
 __all__ = ["Array", "Record", "Step", "clip", "finisher"]
 

@@ -41,7 +41,8 @@ class OnnxRuntime(Target):
 
     def replay(self, model: Model, counts: Integers) -> Replay:
         rows = [(*step[:2], zlib.crc32(step[2])) for step in self._steps(model, counts)]
-        return Replay(*(np.array(column, np.int64) for column in zip(*rows, strict=True)))
+        outputs, status, checksums = (np.array(one, np.int64) for one in zip(*rows, strict=True))
+        return Replay(outputs, status, checksums)
 
     def values_after(self, model: Model, counts: Integers) -> Integers | None:
         for step in self._steps(model, counts):

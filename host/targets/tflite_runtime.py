@@ -33,7 +33,7 @@ class Run:
 def open_runtime(*names: str) -> tuple[str, Any]:
     """The first of these packages that works here, and its `interpreter` module."""
     for name in names or RUNTIMES:
-        with contextlib.suppress(ImportError):
+        with contextlib.suppress(ImportError, SystemError):  # the latter: built for another NumPy
             return name, importlib.import_module(f"{RUNTIMES[name]}.interpreter")
     wanted = names or tuple(RUNTIMES)
     raise MyoedgeError(f"target tflite needs {' or '.join(wanted)}; run: pip install {wanted[0]}")

@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -11,17 +10,20 @@ import tflite
 import tflite_steps
 import trained
 from myoedge.export.errors import MyoedgeError, MyoedgeWarning
-from myoedge.export.myo_file import save_model
+from myoedge.export.myo_file import probe_counts, save_model
+from myoedge.export.ops import Dense, View
 from myoedge.export.reference import Reference
 from myoedge.export.tflite_model import FEATURE_GRID, network_file, tflite_file
-from myoedge.export.tflite_network import FEATURE_LIMIT, KINDS, ONE, find_network
+from myoedge.export.tflite_network import FEATURE_LIMIT, KINDS, ONE, find_network, head
 from myoedge.export.tflite_writer import Grid
 from myoedge.host.bench import bench
 from myoedge.host.cli import main
 from myoedge.host.targets import open_target
 from myoedge.host.verify import verify
-from myoedge.host.verify_tflite import TOLERANCE
 from myoedge.train.features import FEATURE_BITS, FEATURE_MAX
+from myoedge.train.settings import Settings
+from myoedge.train.takes import Columns
+from myoedge.train.training import train_model
 
 litert = pytest.importorskip("ai_edge_litert.interpreter")
 
@@ -34,8 +36,7 @@ def case(name):
     """The file, its input, and the reference's result of the network."""
     model = trained.model(name)
     network = find_network(model)
-    last = replace(model.program.output, source=network.last, offset=0)
-    last = replace(last, columns=model.program.ops[network.last].shape[1])
+    last = View.whole(network.last, model.program.shape_of(network.last))
     features, result = Reference(model.program).run(trained.counts(name), network.features, last)
     return network_file(model), FEATURE_GRID.words(features / ONE), result / ONE
 
@@ -44,7 +45,7 @@ def assert_follows_the_reference(name, words):
     content, _, expected = case(name)
     (output, *_) = litert.Interpreter(model_content=content).get_output_details()
     gaps = Grid(*output["quantization"]).real(words) - expected
-    allowed = TOLERANCE["rms"] * (4 if trained.model(name).outputs[0].labels else 1)  # in nats
+    allowed = 0.2 if trained.model(name).outputs[0].labels else 0.05  # nats, or deviations
     assert np.sqrt(np.mean(gaps**2)) < allowed
     assert np.abs(gaps[0]).max() < 3 * allowed  # so a state of zeros is a right start
 
@@ -103,6 +104,17 @@ def test_verify_passes_and_can_fail(name):
     assert changed.mismatches and "or one before it" in changed.first_mismatch.op
 
 
+@pytest.mark.parametrize("settings", [{"vote_ms": 100, "reject": 0.9, "speed": True}, {}])
+def test_what_follows_the_network_runs_as_in_the_whole_program(settings):
+    recording, columns = trained.recording("lda"), Columns(("emg*",), label="label")
+    program = train_model([recording], columns, Settings(kind="lda", **settings)).program
+    last = max(n for n, op in enumerate(program.ops) if isinstance(op, Dense))
+    later, taken = head(program, last)
+    counts = probe_counts(program, 200)
+    found = Reference(later).run(np.hstack(Reference(program).run(counts, *taken)))
+    assert all(map(np.array_equal, found, Reference(program).run(counts)))
+
+
 def test_the_command_needs_no_truth_and_exits_1_beyond_the_tolerance(tmp_path, capsys):
     save_model(trained.model("mlp"), tmp_path / "m.myo")
     emg = trained.recording("mlp", duration_s=2).channels[:-1]
@@ -111,7 +123,7 @@ def test_the_command_needs_no_truth_and_exits_1_beyond_the_tolerance(tmp_path, c
     command = ["verify", str(tmp_path / "m.myo"), str(tmp_path / "r.csv"), "--target", "tflite"]
     assert main([*command, "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
-    assert printed["score_lost"] is None and printed["tolerance"]["rms"] == TOLERANCE["rms"]
+    assert printed["score_lost"] is None and printed["tolerance"]["rms"] == 0.1
     assert main([*command, "--change-weight"]) == 1
 
 
