@@ -72,7 +72,7 @@ class Receiver:
     """Finds sound frames among whatever arrives."""
 
     def __init__(self, console: "Any", most_words: int) -> None:
-        self._console = console
+        self._read_byte = console.read_byte  # bound once, since binding allocates
         self._data = bytearray(_most_bytes(most_words))
         self._end = -1  # outside a frame
         self.words = zeros(HEAD_WORDS + most_words + 1)
@@ -80,7 +80,7 @@ class Receiver:
 
     def receive(self, most_bytes: int) -> bool:
         """Read on. True when `words` holds a frame."""
-        read_byte, data, end = self._console.read_byte, self._data, self._end
+        read_byte, data, end = self._read_byte, self._data, self._end
         room, is_whole = len(data), False
         byte = -1
         while most_bytes and not is_whole:

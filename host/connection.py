@@ -67,7 +67,7 @@ def _why_not_open(name: str, error: Exception) -> str:
 
 
 class Connection:
-    """An open line to a board: a port, a pyserial URL, "auto", "sim", "sim:DIR" or a `Simulator`."""
+    """An open line to a port, a pyserial URL, "auto", "sim", "sim:DIR" or a `Simulator`."""
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ class Converter:
     spi_hz: int = 0  # 0 for the chip's own ADC
     bytes_per_channel: int = 0  # on the SPI bus, for each channel in use
     bytes_per_sample: int = 0  # and whatever the number of channels
-    # Processor cycles of the driver, apart from the wait for the bus. docs/boards.md has the method.
+    # Cycles of the driver, apart from the wait for the bus. docs/boards.md has the method.
     cycles_per_channel: int = 0
     cycles_per_sample: int = 0
     rates_hz: tuple[int, ...] = ()  # if its own clock paces it, through a DRDY pin

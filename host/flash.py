@@ -103,7 +103,7 @@ class _Installer:
             )
         if (mpy & 0xFF, mpy >> 8 & 3) != _MPY_VERSION:
             raise MyoedgeError(
-                f"MicroPython {self.version} on {name} takes another .mpy version than this myoedge "
+                f"MicroPython {self.version} on {name} takes another .mpy version than myoedge "
                 "makes; upgrade myoedge, or install MicroPython 1.28"
             )
         self.profile, self._block_bytes, self._free_blocks = profile, sizes[1], sizes[4]
@@ -173,7 +173,7 @@ class _Installer:
         self.disk.replace("myoedge_boot.py", self.disk.boot_source.encode())
 
     def install_main(self) -> None:
-        """The user's own main.py stays if it starts myoedge, and is kept under a new name if not."""
+        """The user's own main.py stays if it starts myoedge; if not, it gets a new name."""
         if self.disk.fingerprint("main.py") is not None:
             theirs = self.disk.read("main.py")
             lines = [line.partition(b"#")[0].strip() for line in theirs.splitlines()]

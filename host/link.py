@@ -182,7 +182,7 @@ class Board:
         return np.array(self._read(what), "<i4").tobytes().decode(errors="replace").rstrip()
 
     def state(self, with_heap: bool = False) -> State:
-        """The controller's counters. Counting the heap holds a board up for a millisecond or two."""
+        """The controller's counters. Counting the heap holds a board up for about 2 ms."""
         _, steps, lost, late, errors, status, heap = self._ask(protocol.STATE, [int(with_heap)])
         return State(steps, lost, late, errors, status, heap if heap >= 0 else None)
 
@@ -250,7 +250,7 @@ class Board:
         return per_step * self.rate_hz / self.frames <= self.profile.link_bytes_per_s
 
     def start_stream(self, samples: bool = True) -> None:
-        """Have the board send each step from now on. Control goes on whether or not they are read."""
+        """Have the board send each step from now on. Control goes on if they are not read."""
         if not self.config["adc"]:
             raise MyoedgeError(f"{self.name} has no wiring, so no samples; flash it with --wiring")
         if samples and not self.can_stream_samples:
@@ -270,7 +270,7 @@ class Board:
             self._ask(protocol.STREAM, [0])
 
     def poll(self) -> list[Step]:
-        """The steps that have arrived since `start_stream` or the last call; waits 20 ms at most."""
+        """The stream's steps since the last call. Waits 20 ms at most."""
         if not self._steps:
             self._receive()
         return [self._step(self._steps.popleft().words, False) for _ in range(len(self._steps))]

@@ -1,4 +1,4 @@
-"""The folder for a Raspberry Pi: the firmware's own files as source, a model, and a systemd unit."""
+"""The folder for a Raspberry Pi: the firmware's files as source, a model, and a systemd unit."""
 
 from pathlib import Path
 
@@ -19,7 +19,7 @@ def pi_folder(model: Model, wiring: Wiring | None = None) -> dict[str, bytes]:
     if profile.runs_micropython:
         assert wiring
         raise MyoedgeError(
-            f"{wiring.source} is for the {profile.title}; set board = \"pi\", or use 'myoedge flash'"
+            f"{wiring.source} is for the {profile.title}, not a Pi; use 'myoedge flash'"
         )
     config = board_config(profile, wiring, model)
     check_capacity(profile, config, model)

@@ -24,7 +24,7 @@ def code_table(slope: float, intercept: float, codes: tuple[int, int]) -> list[i
 
     A code is clamped to where the count is within the model's range, taken from the first such
     code, and split into two halves of 12 bits. The slope of each half, and the intercept, have 34
-    fraction bits in limbs of 17, so that no sum leaves 31 bits. None if under two codes are in range.
+    fraction bits in limbs of 17, so that no sum leaves 31 bits. None if no codes are in range.
     """
     a, b = Fraction(slope), Fraction(intercept)
     ends = sorted([(-INPUT_MAX - b) / a, (INPUT_MAX - b) / a])

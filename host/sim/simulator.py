@@ -55,7 +55,7 @@ class Simulator:
     realtime: keep to the wall clock, or run as fast as the PC can.
     waits_for_signal: stop the clock whenever all that was given to `play` has been sampled, so that
         every run is the same. Otherwise the inputs carry faint noise at such times.
-    counts_work: let the PC's own computing time pass on the board's clock; by default, in real time.
+    counts_work: let the PC's computing time pass on the board's clock; by default, in real time.
     """
 
     def __init__(
@@ -199,11 +199,11 @@ class Simulator:
         self.call("queue", len(rows), repeat)
 
     def wait(self, timeout_s: float = _ANSWER_WITHIN_S) -> None:
-        """Until all that was played has been sampled. Read any stream meanwhile, or stop it first."""
+        """Until all that was played has been sampled. Stop any stream first."""
         self.call("wait", timeout_s=timeout_s)
 
     def pulses(self, pin: Pin) -> NDArray[Any]:
-        """Each change of a PWM pin: `time_s`, `sample` (those played so far), `width_us`, `duty`."""
+        """Each change of a PWM pin: `time_s`, `sample` (played so far), `width_us`, `duty`."""
         names = self.call("pulsed_pins")
         words = np.fromfile(self._bench / "pulses", "<i8")
         rows = words[: len(words) // 5 * 5].reshape(-1, 5)

@@ -79,7 +79,7 @@ class Bench:
         self._after_reply = "power"
 
     def stall(self, duration_ms: float, stops_interrupts: bool = False) -> None:
-        """Hold the firmware up, as a long callback or, with `stops_interrupts`, a flash write would."""
+        """Hold the firmware up, as a long callback would; a flash write stops interrupts too."""
         world.are_interrupts_off = stops_interrupts
         world.advance(int(1e6 * duration_ms))
         world.are_interrupts_off = False

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class Mcp3x08:
-    """After the start bit come SGL/DIFF and D2 to D0, a clock to sample, a null bit and the code."""
+    """After a start bit come SGL/DIFF and D2 to D0, a clock to sample, a null bit and the code."""
 
     def __init__(self, bits: int, code_of: "Any") -> None:
         self._bits, self._code_of = bits, code_of

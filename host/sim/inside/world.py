@@ -68,7 +68,7 @@ class Signal:
 
 
 class Pacer:
-    """Calls `fire` at a steady pace. Each `per_row`-th time, if not 0, the signal moves on first."""
+    """Calls `fire` at a steady pace. The signal moves on first, each `per_row`-th time."""
 
     def __init__(self, period_ns: int, fire: "Any", per_row: int = 1) -> None:
         self.period_ns, self.fire, self.per_row = period_ns, fire, per_row
