@@ -61,15 +61,16 @@ def step_count(job: Job, least: int, most: int) -> int:
 
 
 def robust_recipe(job: Job, steps: int, stride: int) -> Recipe:
-    """Crops of 200 decisions, disturbed as a new session would be."""
+    """Crops of a few seconds, disturbed as a new session would be."""
     recipe = Recipe(
         steps=steps,
         learning_rate=0.01,
-        weight_decay=0.1,
+        weight_decay=0.2,
         crops=24,
         count=192 // stride,
         stride=stride,
-        noise=0.2,
+        dropout=0.05,
+        noise=0.3,
         channel_gain=0.1,
         common_gain=0.15,
         pace=0.25,

@@ -3,7 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from ...export.model import Model
+from ...export.ops import CombineKind, Curve, CurveKind, View
+from ..features import statistics
 from ..job import Job
 from ..kinds import Kind
 from ..network import Layer
@@ -15,9 +19,10 @@ from ._temporal import Plan
 # three such layers fill the time that a Pico has for a decision.
 _KERNEL = 3
 _WIDTH = 40
-_WINDOWS_MS = (40.0, 160.0)
+_WINDOW_MS = 100.0
 # In steps, from the longest reach to the shortest: 3.2 s down to 0.16 s at 20 ms a step.
 _DILATIONS = ((2, 6, 18, 54), (2, 4, 8, 8), (1, 2, 4, 4), (1, 1, 1, 1))
+_FLOOR_QUANTILES = (0.02, 0.5)
 _LONGEST_STRIDE = 8
 _SHARE_OF_TAKE = 0.6  # a longer reach would mostly see padding in training, and signal in use
 
@@ -30,8 +35,20 @@ def _dilations(job: Job) -> tuple[int, ...]:
     return next((one for one in choices if (_KERNEL - 1) * sum(one) <= longest), _DILATIONS[-1])
 
 
+def _log_powers(job: Job) -> View:
+    """Each channel's log RMS twice: down to its noise, and with all below its median flattened.
+
+    The first tells rest from slight effort, and the second resolves strong effort.
+    """
+    builder, window = job.builder, job.steps(job.settings.window_ms or _WINDOW_MS)
+    power = statistics(builder, job.signal, "rms", [window], for_log=True)
+    floors = np.quantile(job.counts_of(power), _FLOOR_QUANTILES, axis=0).round().clip(1, 2**29)
+    raised = builder.combine(CombineKind.ADD, power, floors, name="log floors")
+    return job.standardised(builder.add(Curve(raised, CurveKind.LOG2), "logarithm").flat())
+
+
 def _default_plan(job: Job) -> Plan:
-    features = job.features(["rms"], _WINDOWS_MS)
+    features = job.features([], [_WINDOW_MS]) if job.settings.features else _log_powers(job)
     width, (first, *others) = _temporal.scaled(job, _WIDTH), _dilations(job)
     layers = [Layer("input layer", 0, width, _KERNEL, first)]
     for number, dilation in enumerate(others, 1):
