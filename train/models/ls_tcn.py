@@ -38,11 +38,14 @@ def make_plan(job: Job) -> Plan:
         steps = _temporal.step_count(job, 400, 3000)
         recipe = replace(_temporal.PAPER_RECIPE, steps=steps, **every_step)
         return Plan(features, _layers(job, 1), recipe)
-    coarse = _temporal.robust_recipe(job, _temporal.step_count(job, 300, 2000), _COARSENESS)
-    coarse = replace(coarse, learning_rate=0.004, weight_decay=0.25)
+    coarse = _temporal.robust_recipe(job, _temporal.step_count(job, 300, 2500), _COARSENESS)
+    coarse = replace(coarse, learning_rate=0.004, weight_decay=0.25, dropout=0.0)
     steps = _temporal.step_count(job, 40, 150)
     polish = replace(coarse, steps=steps, learning_rate=5e-5, **every_step)
-    return Plan(features, _layers(job, _COARSENESS), coarse, polish)
+    layers = _layers(job, _COARSENESS)
+    layers[2] = replace(layers[2], residual=2)  # the only layer as wide as its input
+    layers[4] = replace(layers[4], relu=False)  # of its ten channels, a ReLU lets too many die
+    return Plan(features, layers, coarse, polish)
 
 
 def _heap_bytes(board: str) -> int:
