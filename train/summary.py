@@ -75,19 +75,19 @@ def _with_checks(summary: Summary, emg: Sequence[Channel], rate_hz: float | None
     length = min(len(one.values) for one in emg)
     samples = np.array([one.values[:length] for one in emg], dtype=np.float64).T
     names = [one.name for one in emg]
-    with np.errstate(all="ignore"):
-        hum = inspection.mains_hum(samples, rate_hz) if rate_hz else None
-        return replace(
-            summary,
-            signal=inspection.signal_kind(samples, rate_hz),
-            dead=[names[index] for index in inspection.dead_channels(samples)],
-            clipped={names[i]: share for i, share in inspection.clipped_channels(samples).items()},
-            duplicates={names[b]: names[a] for a, b in inspection.duplicate_channels(samples)},
-            hum_hz=hum.frequency_hz if hum else None,
-            humming=[names[index] for index in hum.channels] if hum else [],
-        )
+    hum = inspection.mains_hum(samples, rate_hz) if rate_hz else None
+    return replace(
+        summary,
+        signal=inspection.signal_kind(samples, rate_hz),
+        dead=[names[index] for index in inspection.dead_channels(samples)],
+        clipped={names[i]: share for i, share in inspection.clipped_channels(samples).items()},
+        duplicates={names[b]: names[a] for a, b in inspection.duplicate_channels(samples)},
+        hum_hz=hum.frequency_hz if hum else None,
+        humming=[names[index] for index in hum.channels] if hum else [],
+    )
 
 
+@np.errstate(all="ignore")  # squares of absurd values overflow, which harms no finding
 def summarize(
     source: PathLike | Recording, options: ReadOptions | None = None, flags: Sequence[str] = ()
 ) -> Summary:

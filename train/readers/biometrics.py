@@ -20,7 +20,9 @@ def recognizes(text: Text) -> bool:
 
 def read(text: Text, options: ReadOptions) -> Recording:
     table = find_and_parse(text, options)
-    lines = [found for line in table.preamble if (found := _CHANNEL.match(line))]
+    lines = [
+        found for line in table.preamble if (found := _CHANNEL.match(line.replace("\xa0", " ")))
+    ]
     channels = table.channels([x["name"] for x in lines], [x["unit"] for x in lines])
     # A further column holds the digital inputs, which a line of another form announces.
     digitals = any(line.startswith("Digitals") for line in table.preamble)

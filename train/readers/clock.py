@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -128,6 +129,16 @@ def _elapsed_s(clock: _Clock | None, count: int, losses: Losses, rate_hz: float)
     return steps.positions(count, losses) / rate_hz if losses else None
 
 
+def _check_agreement(source: str, clocks: list[_Clock]) -> None:
+    for one, other in pairwise(clocks):
+        ratio = one.pace.period * one.unit_s / (other.pace.period * other.unit_s)
+        if abs(math.log(ratio)) > 0.05 + 2 * (one.pace.error + other.pace.error):
+            raise MyoedgeError(
+                f"time columns '{one.channel.name}' and '{other.channel.name}' of {source} run at "
+                "different rates; name the one that goes with the EMG with --time"
+            )
+
+
 def report_gaps(source: str, gaps: Sequence[Gap], witness: str) -> None:
     if not gaps:
         return
@@ -173,6 +184,8 @@ def timed(
     roles = {id(channel): "counter" for channel, _ in counters}
     roles.update((id(clock.channel), "time") for clock in clocks)
     clock = min(clocks, key=lambda x: (not x.unit_s, round(x.pace.error, 5)), default=None)
+    if not (ignored or stated_hz):
+        _check_agreement(source, [one for one in clocks if one.unit_s])
     if ignored:
         clock, stated_hz, counters = None, None, []
 

@@ -20,7 +20,7 @@ _LABEL = re.compile(
     rf"Label: (?P<name>.*) Sampling frequency: (?P<rate>{_NUMBER}) Number of points: "
     r"(?P<count>\d{1,15})(?: .{0,40}? Unit: (?P<unit>.*?) Domain)?"
 )
-_TIME = re.compile(r"X ?\[s\]|.*Time Series \(s\)")
+_TIME = re.compile(r"X ?\[s\]|.*Time Series \(s\)", re.I)
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,9 @@ class _Column:
 
 
 def _names_line(text: Text) -> int | None:
-    return next((i for i, x in enumerate(text.head) if re.match(r'"?X ?\[s\]"?[,;\t]', x)), None)
+    return next(
+        (i for i, x in enumerate(text.head) if re.match(r'"?X ?\[s\]"? ?[,;\t]', x, re.I)), None
+    )
 
 
 def _is_discover(text: Text) -> bool:
@@ -52,7 +54,8 @@ def _emgworks_columns(text: Text, layout: Layout, at: int) -> list[_Column]:
     row = cells.split(text.head[at], layout.delimiter)
     columns = []
     for name in (cell.strip() for cell in row[: filled_width(row)]):
-        label = next((x for x in labels if x["name"].strip() in (name, split_unit(name)[0])), None)
+        spellings = name.lower(), split_unit(name)[0].lower()
+        label = next((x for x in labels if x["name"].strip().lower() in spellings), None)
         if label:
             labels.remove(label)
             columns.append(_Column(name, _float(label["rate"]), label["unit"], int(label["count"])))
@@ -77,8 +80,10 @@ def _discover_columns(text: Text, layout: Layout) -> tuple[list[_Column], int]:
             columns.append(_Column(name))
         else:
             break
-    has_periods = at + 1 < len(rows) and any(x.endswith(" s") for x in rows[at + 1])
-    return columns, at + 1 + has_periods
+    periods = (
+        i for i, row in enumerate(rows[: at + 3]) if i > at and any(x.endswith(" s") for x in row)
+    )
+    return columns, next(periods, at) + 1
 
 
 def _length(time: Channel | None, channel: Channel) -> int:

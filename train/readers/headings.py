@@ -40,7 +40,10 @@ def stated_rate(lines: Sequence[str]) -> float | None:
     """The sample rate that a header states, unless it states several."""
     rates = set()
     for title, line in pairwise(lines):
-        if _VICON_SECTION.fullmatch(title) and (bare := line.strip(",;\t ")).isdecimal():
+        if (
+            _VICON_SECTION.fullmatch(title.replace('"', ""))
+            and (bare := line.strip('",;\t ')).isdecimal()
+        ):
             rates.add(float(bare[:20]))
     for line in lines:
         for found in filter(None, (pattern.search(line[:500]) for pattern in _RATES)):

@@ -24,6 +24,7 @@ class Layout:
     kinds: tuple[Kind, ...]
     least_width: int  # a row may stop here: what follows is only trailing separators
     open_ended: bool = False  # cells past the last column are notes, not damage
+    point_grouped: frozenset[int] = frozenset()  # columns where 1.024 is a thousand and 24
 
     @property
     def width(self) -> int:
@@ -109,6 +110,25 @@ def _decimal(source: str, numbers: list[str], delimiter: str) -> str:
     )
 
 
+def _point_grouped(
+    source: str, columns: dict[int, list[str]], decimal: str, *, given: bool
+) -> frozenset[int]:
+    """The columns whose points can only set off thousands."""
+    grouped = set()
+    for index, numbers in columns.items():
+        pointed = [cell for cell in numbers if "." in cell]
+        if not pointed or not all(_THOUSANDS.fullmatch(x.replace(".", ",")) for x in pointed):
+            continue
+        if decimal == ",":
+            grouped.add(index)
+        elif not given and sum(re.fullmatch(r"-?[1-9]\d\d", x) is not None for x in numbers) > 2:
+            raise MyoedgeError(
+                f"{source}: the point in '{pointed[0]}' could mark decimals or thousands; "
+                "give --decimal point or --decimal comma"
+            )
+    return frozenset(grouped)
+
+
 def _column_kind(column: tuple[str, ...]) -> Kind:
     votes = Counter(map(cells.kind, column))
     del votes["empty"]
@@ -164,14 +184,15 @@ def find_layout(text: Text, options: ReadOptions, word_columns: Collection[int] 
     ]
     if "number" not in kinds:
         raise _no_table(text.source)
-    numbers = [
-        cell.strip()
-        for column, kind in zip(columns, kinds, strict=True)
-        if kind == "number"
-        for cell in column
-        if cells.kind(cell) == "number"
-    ]
+    by_column = {
+        index: [cell.strip() for cell in column if cells.kind(cell) == "number"]
+        for index, column in enumerate(columns)
+        if kinds[index] == "number"
+    }
+    numbers = [cell for column in by_column.values() for cell in column]
     decimal = options.decimal or _decimal(text.source, numbers, delimiter)
     least_width = max(index + 1 for index, kind in enumerate(kinds) if kind != "empty")
     start = _first_data_line(text, delimiter, kinds, least_width)
-    return Layout(delimiter, decimal, start, tuple(kinds), least_width)
+    given = options.decimal is not None or delimiter == ","
+    grouped = _point_grouped(text.source, by_column, decimal, given=given)
+    return Layout(delimiter, decimal, start, tuple(kinds), least_width, point_grouped=grouped)

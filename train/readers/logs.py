@@ -91,7 +91,7 @@ def _from_pairs(text: Text, body: Rewrite, stamped: bool) -> tuple[Text, list[st
     def rewrite(line: str) -> str:
         pairs = _pairs(body(line))
         if tuple((name, unit) for name, _, unit in pairs) != shape:
-            return line and "damaged " + line.replace("\t", " ")
+            return line.strip() and "damaged " + line.replace("\t", " ")
         stamp = [_unstamped(line)[0]] if stamped else []
         return "\t".join(stamp + [value for _, value, _ in pairs])
 

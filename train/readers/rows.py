@@ -1,6 +1,7 @@
 """Parsing a table's rows: quickly where a block is sound, cell by cell where it is not."""
 
 import math
+import re
 from array import array
 from collections import Counter
 from collections.abc import Sequence
@@ -127,6 +128,8 @@ class Parser:
                 return seconds, []
             values = list(map(self._stamps[index], column))
         elif kind == "number":
+            if index in self._layout.point_grouped:
+                column = [re.sub(r"(?<=\d)\.(?=\d{3}(?!\d))", "", cell) for cell in column]
             try:
                 if "_" in "".join(column):  # Python would read 1_0 as 10
                     raise ValueError

@@ -58,7 +58,7 @@ class Text:
 
 def tidy(word: str) -> str:
     """One spelling for accents, and nothing that could steer a terminal or break a line."""
-    printable = _CONTROLS.sub(" ", word).encode(errors="replace").decode()
+    printable = _CONTROLS.sub(" ", word).replace("\xa0", " ").encode(errors="replace").decode()
     return unicodedata.normalize("NFC", printable).strip()
 
 

@@ -108,6 +108,13 @@ def test_the_header_wins_over_the_clock_and_the_user_over_both(tmp_path):
     assert take.rate_hz == 250
 
 
+def test_clocks_that_disagree_need_a_choice(tmp_path):
+    path = logged(tmp_path, emg_time=N / 1000, imu_time=N / 100)
+    with pytest.raises(MyoedgeError, match="--time"):
+        read_recording(path)
+    assert read_recording(path, ReadOptions(time_column="emg_time")).channels[2].rate_hz == 1000
+
+
 def test_a_time_column_and_its_unit_can_be_named(tmp_path):
     path = logged(tmp_path, beat=N * 100)
     assert read_recording(path).channels[1].rate_hz is None

@@ -111,6 +111,19 @@ def test_an_ambiguous_comma_names_the_flag_that_settles_it(content, options, fir
     assert read_recording(path, options).channels[0].values[0] == first
 
 
+def test_points_between_thousands(tmp_path):
+    path = saved(tmp_path, "a;b\n" + "1.023;5\n987;6\n" * 20)
+    with pytest.raises(MyoedgeError, match="--decimal"):
+        read_recording(path)
+    assert read_recording(path, ReadOptions(decimal=",")).channels[0].values[0] == 1023
+    assert read_recording(path, ReadOptions(decimal=".")).channels[0].values[0] == 1.023
+
+
+def test_a_unit_above_the_header_is_that_of_the_emg(tmp_path):
+    [take] = load_takes([saved(tmp_path, "# Units: mV\n" + CLEAN)], COLUMNS)
+    assert (take.emg_units, take.target_units) == (("mV", "mV"), (None,))
+
+
 def test_names_that_do_not_fit_the_rows_are_never_used(tmp_path):
     with pytest.warns(MyoedgeWarning, match="2 names for 4 columns"):
         recording = read_recording(saved(tmp_path, "a,b\n" + "1,5,2,25\n" * 20))
