@@ -1,0 +1,1 @@
+"""The report: what is found out about a model, its charts, and the page that shows them."""

@@ -1,0 +1,115 @@
+"""The report's charts, each an SVG image in a data URL."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ...export.model import Model, Output
+from ...train.metrics import truth_at
+from ...train.prediction import in_user_units
+from .findings import Run
+from .response import Chain, gain_db, plotted_frequencies_hz
+
+SHOWN_S = 60.0
+_MOST_POINTS = 3000
+_WIDTH_IN = 9.6
+_LONGEST_LABEL = 22
+_TRUE, _DECODED, _FAULT, _FAINT = "#aab4c0", "#1769c2", "#f6c9c9", "#5b6877"
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "myoedge",
+    "text.parse_math": False,  # a user's $ stays a $
+    "text.usetex": False,
+    "font.size": 9,
+    "font.sans-serif": ["Segoe UI", "Helvetica", "Arial", "DejaVu Sans"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#c3cbd4",
+    "axes.labelcolor": _FAINT,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#edf0f3",
+    "xtick.color": _FAINT,
+    "ytick.color": _FAINT,
+}
+
+
+@contextmanager
+def _axes(height_in: float) -> Iterator[Axes]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the reader's browser draws the letters
+        yield Figure((_WIDTH_IN, height_in), layout="constrained").subplots()
+
+
+def _data_url(axes: Axes) -> str:
+    picture, figure = io.BytesIO(), axes.figure
+    assert isinstance(figure, Figure)
+    figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(picture.getvalue()).decode()
+
+
+def _short(text: str) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
+def _true_values(output: Output, run: Run, samples: NDArray[np.int64]) -> NDArray[Any] | None:
+    if run.scores is None or output.target is None:
+        return None
+    if not output.labels:
+        return np.asarray(truth_at(run.take, output.target, samples, output.horizon_ms))
+    assert run.take.labels is not None
+    places = {label: place for place, label in enumerate(output.labels)}
+    return np.array([places.get(word, np.nan) for word in run.take.labels[samples].tolist()])
+
+
+def trace_chart(model: Model, column: int, run: Run) -> str:
+    """One output against the truth, over the start of the run."""
+    output, made = model.outputs[column], run.decisions
+    length = min(len(run.take.emg), round(SHOWN_S * model.rate_hz))
+    samples = np.arange(0, length, max(1, length // _MOST_POINTS))
+    shown = made.samples < length
+    decided_s, counts = made.samples[shown] / model.rate_hz, made.counts[shown, column]
+    decoded = counts if output.labels else in_user_units(output, counts)
+    with _axes(max(1.9, 0.9 + 0.2 * len(output.labels))) as axes:
+        if (true := _true_values(output, run, samples)) is not None:
+            # A gesture's truth is a band, with no line from one gesture to the next.
+            true = np.where(np.diff(true, prepend=true[0]), np.nan, true) if output.labels else true
+            width = 8 if output.labels else 2.6
+            axes.plot(samples / model.rate_hz, true, _TRUE, lw=width, solid_capstyle="butt")
+        if model.program.delay:
+            axes.plot(decided_s, decoded, "o", color=_DECODED, markersize=5)
+        else:
+            axes.plot(decided_s, decoded, _DECODED, lw=1.1, drawstyle="steps-post")
+        if (faulty := made.status[shown] != 0).any():
+            full_height = axes.get_xaxis_transform()
+            axes.vlines(decided_s[faulty], 0, 1, _FAULT, transform=full_height, zorder=0)
+        if output.labels:
+            axes.set_yticks(range(len(output.labels)), list(map(_short, output.labels)))
+            axes.set_ylim(len(output.labels) - 0.5, -0.5)
+        axes.set(xlim=(0, length / model.rate_hz), xlabel="time (s)")
+        axes.set_ylabel(_short(output.unit or ""))
+        return _data_url(axes)
+
+
+def response_chart(model: Model, chain: Chain) -> str:
+    frequencies_hz = plotted_frequencies_hz(model.rate_hz)
+    gains_db = gain_db(model, chain, frequencies_hz)
+    with _axes(2.2) as axes:
+        axes.semilogx(frequencies_hz, gains_db, _DECODED, lw=1.5)
+        ticks_hz = [step * 10.0**power for power in range(-1, 5) for step in (1, 2, 5)]
+        axes.set_xticks(ticks_hz, [f"{tick:g}" for tick in ticks_hz])
+        axes.minorticks_off()
+        axes.set_xlim(1 if chain.is_on_input else frequencies_hz[0], frequencies_hz[-1])
+        axes.set(ylim=(-60, max(0, gains_db.max()) + 5), xlabel="frequency (Hz)")
+        axes.set_ylabel("gain (dB)")
+        return _data_url(axes)

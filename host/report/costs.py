@@ -1,0 +1,57 @@
+"""What a model costs on each board, as far as that can be known without the board."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ...export.model import Model
+from .. import capacity, footprint
+from ..bench import bench
+from ..board_config import board_config
+from ..profiles import Profile, load_profiles
+from ..targets import open_target
+
+_COUNTED_STEPS = 32
+
+
+@dataclass(frozen=True)
+class BoardCost:
+    """A figure that cannot be had for this board is None."""
+
+    profile: Profile
+    ram_bytes: int | None = None
+    flash_bytes: int | None = None
+    step_ms: float | None = None  # the worst that was counted
+    latency_ms: float | None = None  # with the control loop round it
+    counted: dict[str, Any] | None = None  # what `bench` gives for its core
+
+    def shortfalls(self, period_ms: float) -> list[str]:
+        limits = [
+            ("too little RAM", self.ram_bytes, self.profile.heap_bytes),
+            ("too little flash", self.flash_bytes, self.profile.disk_bytes),
+            ("too slow", self.latency_ms, period_ms),
+        ]
+        return [words for words, needed, limit in limits if needed and needed > limit]
+
+
+def _cost(model: Model, profile: Profile, counted: dict[str, Any] | None) -> BoardCost:
+    if not profile.runs_micropython:
+        return BoardCost(profile)
+    config = board_config(profile, None, model)
+    ram_bytes = footprint.ram_bytes(model, counted["tier"] if counted else "viper")
+    if not counted:
+        return BoardCost(profile, ram_bytes, footprint.flash_bytes(model))
+    step_ms = counted["time_ms"]["worst"] * counted["clock_hz"] / profile.clock_hz
+    latency_ms = capacity.latency_ms(profile, config, step_ms)
+    return BoardCost(profile, ram_bytes, counted["flash_bytes"], step_ms, latency_ms, counted)
+
+
+def board_costs(model: Model) -> list[BoardCost]:
+    """For every board; first those whose cycles can be counted."""
+    profiles = sorted(
+        load_profiles().values(), key=lambda one: (not one.core, not one.runs_micropython)
+    )
+    by_core = {}
+    for core in dict.fromkeys(one.core for one in profiles if one.core):
+        with open_target(core) as target:
+            by_core[core] = bench(model, target, _COUNTED_STEPS)
+    return [_cost(model, one, by_core.get(one.core or "")) for one in profiles]

@@ -1,0 +1,159 @@
+"""Running a model, to find out all that its report shows."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from tqdm import tqdm
+
+from ...export.errors import MyoedgeError, MyoedgeWarning, warn
+from ...export.model import Model
+from ...export.myo_file import probe_counts
+from ...export.ops import Integers
+from ...train import metrics
+from ...train.decisions import Decisions, decide, input_counts
+from ...train.evaluation import Evaluation, evaluate
+from ...train.prediction import takes_for, warn_of_input
+from ...train.readers import read_recording
+from ...train.recording import ReadOptions, Recording
+from ...train.takes import Source, Take
+from ..bench import bench
+from ..targets import open_target
+from ..verify import Verification, verify_counts
+from .costs import BoardCost, board_costs
+
+USUAL_TARGETS = ("micropython", "cortex-m0", "cortex-m4")
+_VERIFIED_S = 30.0
+_NOISE_STEPS = 300
+
+
+@dataclass(frozen=True)
+class Run:
+    """The model on one file."""
+
+    source: str
+    duration_s: float
+    take: Take  # its longest unbroken stretch
+    decisions: Decisions  # on that stretch
+    scores: metrics.Scores | None
+
+
+@dataclass(frozen=True)
+class TargetCheck:
+    name: str
+    verification: Verification | None = None
+    why_not: str | None = None
+    timing: dict[str, Any] | None = None  # what `bench` gives, for a target that the user named
+
+
+@dataclass(frozen=True)
+class Findings:
+    runs: list[Run]
+    evaluation: Evaluation | None  # None unless the files hold the truth
+    verified_steps: int
+    checks: list[TargetCheck]
+    costs: list[BoardCost]
+    warnings: Sequence[str] = ()
+
+    @property
+    def mismatches(self) -> int:
+        return sum(one.verification.mismatches for one in self.checks if one.verification)
+
+
+def _runs(model: Model, takes: list[Take], has_truth: bool) -> list[Run]:
+    runs = []
+    for source in dict.fromkeys(take.source for take in takes):
+        own = sorted((one for one in takes if one.source == source), key=lambda one: -len(one.emg))
+        decided = [decide(model, take) for take in own]
+        scores = None
+        if has_truth:
+            scores = metrics.scores_of(model, metrics.pair_up(model, own, decided))
+        else:
+            warn_of_input(model, own, decided)
+        duration_s = sum(len(take.emg) for take in own) / model.rate_hz
+        runs.append(Run(source, duration_s, own[0], decided[0], scores))
+    return runs
+
+
+def _scored(
+    model: Model, sources: Sequence[Source], options: ReadOptions
+) -> tuple[list[Run], Evaluation | None]:
+    recordings = [
+        one if isinstance(one, Recording) else read_recording(one, options) for one in sources
+    ]
+    takes = takes_for(model, recordings, options)
+    if max(len(take.emg) for take in takes) < model.program.frames:
+        raise MyoedgeError(f"{takes[0].source} is shorter than one decision; give a longer one")
+    try:
+        evaluation = evaluate(model, recordings, options)
+    except MyoedgeError as error:
+        warn(f"the report has no scores for these files: {error}")
+        return _runs(model, takes, False), None
+    return _runs(model, takes_for(model, recordings, options, with_truth=True), True), evaluation
+
+
+def _streams(model: Model, runs: list[Run]) -> list[Integers]:
+    """An equal share from the start of each file's longest stretch, or noise without files."""
+    if not runs:
+        return [probe_counts(model.program, _NOISE_STEPS)]
+    steps = max(1, round(1000 * _VERIFIED_S / model.period_ms / len(runs)))
+    return [input_counts(model.inputs, run.take)[: steps * model.program.frames] for run in runs]
+
+
+def _check(model: Model, streams: list[Integers], name: str, is_asked_for: bool) -> TargetCheck:
+    try:
+        with open_target(name) as target:
+            verification = verify_counts(model, streams, target)
+            is_timed = is_asked_for and name not in USUAL_TARGETS
+            return TargetCheck(name, verification, None, bench(model, target) if is_timed else None)
+    except MyoedgeError as error:
+        if is_asked_for:
+            raise
+        warn(f"the model was not verified on {name}: {error}")
+        return TargetCheck(name, why_not=str(error))
+
+
+def _examine(
+    model: Model,
+    sources: Sequence[Source],
+    options: ReadOptions,
+    targets: Sequence[str],
+    progress: bool,
+) -> Findings:
+    names = list(dict.fromkeys(targets or USUAL_TARGETS))
+    with tqdm(desc="scoring", total=len(names) + 2, leave=False, disable=not progress) as bar:
+        runs, evaluation = _scored(model, sources, options) if sources else ([], None)
+        streams, checks = _streams(model, runs), []
+        for name in names:
+            bar.update()
+            bar.set_description(f"verifying on {name}")
+            checks.append(_check(model, streams, name, bool(targets)))
+        bar.update()
+        bar.set_description("counting cycles")
+        costs = board_costs(model)
+    steps = sum(len(counts) // model.program.frames for counts in streams)
+    return Findings(runs, evaluation, steps, checks, costs)
+
+
+def examine(
+    model: Model,
+    sources: Sequence[Source],
+    options: ReadOptions | None,
+    targets: Sequence[str],
+    progress: bool,
+) -> Findings:
+    """Each warning is given once, and kept for the report's reader too."""
+    if "tflite" in targets:
+        raise MyoedgeError(
+            "a report shows exact comparisons, and tflite has a tolerance; "
+            "use 'myoedge verify --target tflite'"
+        )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MyoedgeWarning)
+        found = _examine(model, sources, options or ReadOptions(), targets, progress)
+    messages = [str(one.message) for one in caught if one.category is MyoedgeWarning]
+    found = replace(found, warnings=list(dict.fromkeys(messages)))
+    for message in found.warnings:
+        warn(message)
+    return found

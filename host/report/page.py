@@ -1,0 +1,92 @@
+"""One self-contained HTML file about a model."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ...export.atomic import PathLike, check_writable, write_file
+from ...export.model import Model
+from ...export.myo_file import encode
+from ...export.ops import SIGNAL_MAX
+from ...train import metrics
+from ...train.recording import ReadOptions, Recording
+from ...train.takes import Source
+from . import charts
+from .findings import Findings, examine
+from .response import filter_chains
+
+_MOST_TRACES = 32
+
+
+def _figure(value: float | None, form: str = ".3f") -> str:
+    return "–" if value is None else format(value, form)
+
+
+def _size(size_bytes: int) -> str:
+    return f"{size_bytes / 1e6:.1f} MB" if size_bytes >= 1e6 else f"{size_bytes / 1e3:.0f} kB"
+
+
+def _traces(model: Model, found: Findings) -> list[dict[str, Any]]:
+    pairs = [(run, column) for run in found.runs for column in range(len(model.outputs))]
+    return [
+        {"run": run, "output": model.outputs[n], "image": charts.trace_chart(model, n, run)}
+        for run, n in pairs[:_MOST_TRACES]
+    ]
+
+
+def render(model: Model, found: Findings, title: str) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader([Path(__file__).parent, Path(__file__).parents[1]]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {
+        "figure": _figure,
+        "size": _size,
+        "count": "{:,}".format,
+        "mean_score": metrics.mean_score,
+        "score_line": metrics.summary,
+        "file_name": lambda source: Path(source).name,
+    }
+    return templates.get_template("report.html").render(
+        title=title,
+        model=model,
+        found=found,
+        scores=found.evaluation.scores if found.evaluation else model.notes.get("validation"),
+        traces=_traces(model, found),
+        shown_s=charts.SHOWN_S,
+        filters=[(one, charts.response_chart(model, one)) for one in filter_chains(model)],
+        full_scale=SIGNAL_MAX,
+        sha256=hashlib.sha256(encode(model)).hexdigest(),
+        version=version("myoedge"),
+        made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+    )
+
+
+def write_report(
+    model: Model,
+    sources: Sequence[Source],
+    path: PathLike,
+    options: ReadOptions | None = None,
+    *,
+    title: str | None = None,
+    targets: Sequence[str] = (),
+    progress: bool = False,
+) -> Findings:
+    """Score, verify and cost `model`, and write one HTML file that needs no other and no network.
+
+    Without `sources`, the scores are those of training's validation and verifying runs on noise.
+    `targets` replace the usual ones, MicroPython and the two emulated Cortex cores.
+    """
+    check_writable(path, *(one for one in sources if not isinstance(one, Recording)))
+    found = examine(model, sources, options, targets, progress)
+    page = render(model, found, title or f"{model.kind} decoder")
+    write_file(path, page.encode(errors="replace"))
+    return found
