@@ -63,7 +63,9 @@ def _target_judge(job: Job) -> tuple[Judge, Columns]:
     logs, amplitudes = (job.features(["mav"], _WINDOWS_MS, log) for log in (True, False))
     kept = slice(None, None, ceil(len(job.folds) / _MOST_ROWS))
     values = job.values_of(job.builder.join([logs, amplitudes]))[kept]
-    truth, folds = job.targets()[kept], job.folds[kept]
+    # A forecaster's horizon may lie too far ahead for EMG alone, which is all that is judged here.
+    is_forecast = any(one.role == "target" for one in job.inputs)
+    truth, folds = job.targets(0 if is_forecast else None)[kept], job.folds[kept]
     known = np.isfinite(truth)
     rows = known.any(axis=1)
     values, truth, folds, known = values[rows], np.nan_to_num(truth[rows]), folds[rows], known[rows]

@@ -28,11 +28,12 @@ from ._gestures import PAPER_BAND, Examples, fit_twice, gather, gather_as_paper
 _RULES, _PAPER_RULES = 8, 4  # per class
 _MOST_RULES = 400  # in all, for a Pico
 _TRUE = 8  # a rule's score lies within plus and minus this
-_RAMP = 0.5  # from the threshold to a rule's full score, in deviations of its input
+_RAMP = 1.0  # from the threshold to a rule's full score, in deviations of its input
 _THRESHOLDS = 32  # to choose from, for each input
 _TUNING_EXAMPLES = 1600
 _GENERATIONS = 250
-_CHANNEL_DRIFT, _EFFORT_DRIFT = 0.2, 0.4  # in octaves; the rules are tuned to withstand them
+_FULL_MARGIN = 0.25  # of the top score: a lead beyond it is no fitter
+_CHANNEL_DRIFT, _EFFORT_DRIFT = 0.35, 0.7  # in octaves; the rules are tuned to withstand them
 _GAIN_BITS = 12
 
 
@@ -122,7 +123,7 @@ def _tuned(
     job: Job, rules: Integers, scores: NDArray[np.int8], labels: Integers, usable: Integers
 ) -> Integers:
     is_own = labels == np.arange(len(rules))[:, None]
-    full_margin = _TRUE * max(1, rules.shape[1] // 3)
+    full_margin = round(_TRUE * rules.shape[1] * _FULL_MARGIN)
 
     def fitness(candidate: Integers) -> float:
         """The accuracy, with narrow wins and losses counting in part."""
