@@ -56,7 +56,7 @@ def _is_label(channel: Channel, *, last: bool) -> bool:
     if len(np.unique(runs)) > _MOST_LABELS:
         return False
     if not channel.is_numeric:
-        return True
+        return not re.fullmatch(r"\d+[-/.]\d+[-/.]\d+", str(runs[0]))  # a date is none
     if (runs != np.round(runs.astype(float))).any():
         return False
     if _LABEL.search(channel.name):

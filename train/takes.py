@@ -190,7 +190,7 @@ def _sound_span(emg: NDArray[np.float64], pick: _Pick, rows: NDArray[np.int64]) 
     """The samples between the first and the last that have EMG. None of them may lack any."""
     source = pick.recording.source
     finite = np.isfinite(emg)
-    present = finite.any(axis=1)
+    present = np.logical_or.reduce(finite, axis=1)
     if not present.any():
         raise MyoedgeError(f"the EMG columns of {source} hold no numbers; check --emg")
     start, stop = int(present.argmax()), len(emg) - int(present[::-1].argmax())

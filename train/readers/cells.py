@@ -19,7 +19,7 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])|-?1\.#[A-Z]+0*")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I | re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.A)
 _STAMP = re.compile(
-    r"(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T _,]+)?"
+    r"(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T _,]+|\d{1,4} days?,? )?"
     r"(?:(?P<hours>\d\d?):)?(?P<minutes>\d\d?):(?P<seconds>\d\d)(?:[.,:](?P<fraction>\d{1,12}))?"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d)?)?",
     re.I | re.A,

@@ -107,6 +107,8 @@ def _counters(recording: Recording, numeric: list[Channel]) -> list[tuple[Channe
             counts = steps.mended(np.asarray(channel.values, dtype=np.float64))
             if counts is None or np.mean(counts == np.round(counts)) < 0.9:
                 continue
+            if words == "col1" and np.median(np.diff(counts)) != 1:  # milliseconds, more likely
+                continue
             losses = steps.counter_losses(np.round(counts))
             # A staircase under a vague name is more likely a label than a count of packets.
             vague = words in ("col1", "id", "n", "no", "number", "count", "sample", "samples", "")

@@ -141,7 +141,7 @@ def read(text: Text, options: ReadOptions) -> Recording:
     if not width:
         raise MyoedgeError(f"the header of {text.source} names no channels; export it again")
     # Discover writes its event markers to the right of the first rows.
-    layout = Layout(layout.delimiter, layout.decimal, start, ("number",) * width, width, at is None)
+    layout = layout.of_numbers(start, width, open_ended=at is None)
     groups = _groups(parse(text, layout), columns, options)
     if not groups:
         raise MyoedgeError(f"{text.source} holds no samples; export it again")

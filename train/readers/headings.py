@@ -69,6 +69,7 @@ def _readings(line: str, delimiter: str) -> list[list[str]]:
     if delimiter != " ":
         row = cells.split(line, delimiter)
         return [row, list(filter(None, row))] if delimiter == "\t" else [row]
+    line = re.sub(r"\s{3,}", "  ", line)
     return [
         re.split(r"\s*[,;]\s*", line.strip()),
         re.split(r"\s{2,}|\t", line.strip()),
@@ -79,7 +80,7 @@ def _readings(line: str, delimiter: str) -> list[list[str]]:
 
 def _word_row(line: str, layout: Layout) -> list[str] | None:
     """A line's cells, if they could head the table's columns."""
-    if line.startswith("```") or stated_rate([line]):
+    if line.startswith(("```", "=~=~")) or stated_rate([line]):
         return None
     for row in _readings(line, layout.delimiter):
         if not 0 < filled_width(row) <= layout.width:

@@ -13,6 +13,8 @@ from .text import Text, is_comment
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # the earlier wins a tie
 _STEADY_ROWS = 8
+# A last column that loggers write only in the rows where it has something to say.
+_OPTIONAL_NAME = re.compile(r"(comment|note|label|marker|event|annotation|tag)s?", re.I)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 
 
@@ -25,6 +27,11 @@ class Layout:
     least_width: int  # a row may stop here: what follows is only trailing separators
     open_ended: bool = False  # cells past the last column are notes, not damage
     point_grouped: frozenset[int] = frozenset()  # columns where 1.024 is a thousand and 24
+
+    def of_numbers(self, start: int, width: int, *, open_ended: bool = False) -> "Layout":
+        """With these marks, the layout of a format whose header tells its start and width."""
+        kind: Kind = "number"
+        return Layout(self.delimiter, self.decimal, start, (kind,) * width, width, open_ended)
 
     @property
     def width(self) -> int:
@@ -193,6 +200,10 @@ def find_layout(text: Text, options: ReadOptions, word_columns: Collection[int] 
     decimal = options.decimal or _decimal(text.source, numbers, delimiter)
     least_width = max(index + 1 for index, kind in enumerate(kinds) if kind != "empty")
     start = _first_data_line(text, delimiter, kinds, least_width)
+    above = next((line for line in reversed(text.head[:start]) if line.strip()), "")
+    surplus = [cell.strip() for cell in cells.split(above, delimiter)[width:]]
+    if len(surplus) == 1 and _OPTIONAL_NAME.fullmatch(surplus[0]):
+        kinds.append("empty")
     given = options.decimal is not None or delimiter == ","
     grouped = _point_grouped(text.source, by_column, decimal, given=given)
     return Layout(delimiter, decimal, start, tuple(kinds), least_width, point_grouped=grouped)

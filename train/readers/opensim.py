@@ -52,7 +52,7 @@ def _layout(text: Text, options: ReadOptions, start: int, width: int) -> Layout:
     """A table of `width` numbers in a row from line `start`, whatever its header looks like."""
     limits.check(text.source, width, limits.CHANNELS, "columns")
     found = find_layout(Text(text.source, lambda: iter([text.head[start:]])), options)
-    return Layout(found.delimiter, found.decimal, start, ("number",) * width, width)
+    return found.of_numbers(start, width)
 
 
 def _names(line: str) -> list[str]:

@@ -10,7 +10,7 @@ from functools import cached_property
 from ...export.errors import MyoedgeError, warn
 from . import limits
 
-COMMENT_MARKS = ("#", "%", "//", "```")
+COMMENT_MARKS = ("#", "%", "//", "```", "=~=~")
 
 _BLOCK_CHARACTERS = limits.LINE_CHARACTERS
 _HEAD_LINES = limits.HEADER_LINES + 300
@@ -45,6 +45,7 @@ class Text:
 
     def word(self, cell: str) -> str:
         """A name or label as it is kept. Bytes that are not UTF-8 are read as Windows-1252."""
+        cell = cell.strip()[: limits.WORD_CHARACTERS]
         if _UNDECODED.search(cell):
             cell = _UNDECODED.sub(_as_windows_1252, cell)
             if not self._warned and not re.sub("[µ°²]", "", cell).isascii():

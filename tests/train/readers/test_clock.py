@@ -39,6 +39,7 @@ CLOCKS = {
     "iso dates": ("when", dates("%Y-%m-%dT%H:%M:%S.%f"), 1000, 0),
     "dates with a zone": ("when", dates("%Y-%m-%d %H:%M:%S.%f+01:00"), 1000, 0),
     "day first": ("when", dates("%d/%m/%Y %I:%M:%S.%f %p"), 1000, 0),
+    "durations": ("time", [f"0 days 00:00:{n / 1000:06.3f}" for n in N], 1000, 0),
     "past midnight": ("when", dates("%H:%M:%S.%f"), 1000, 0),
     "no whole rate": ("time", (N / 1259.259).round(7), 1259.259, 1e-6),
     "rounded stamps": ("time", (N / 2048).round(3), 2048, 2e-4),

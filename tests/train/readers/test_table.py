@@ -161,6 +161,13 @@ def test_damaged_rows_are_counted_and_no_column_shifts(ending, long_values, tmp_
     assert np.array_equal(take.emg, VALUES[take.rows])
 
 
+def test_a_last_column_of_labels_may_be_left_off(tmp_path):
+    path = saved(tmp_path, "a,b,label\n" + "1.5,2\n" * 2000 + "1.5,2,fist\n" * 50)
+    with no_warnings():
+        [take] = load_takes([path], Columns(("a", "b"), label="label"), ReadOptions(100))
+    assert take.labels.tolist() == [""] * 2000 + ["fist"] * 50
+
+
 def test_a_logger_that_restarts_makes_two_takes(tmp_path):
     body = "a,b\n" + "1.5,2.5\n" * 50
     with pytest.warns(MyoedgeWarning, match="line 52"):
