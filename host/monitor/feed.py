@@ -1,0 +1,166 @@
+"""A thread that keeps the link to the board, and the news that the pages read from it."""
+
+import threading
+import time
+from collections import deque
+from contextlib import ExitStack
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ...export.errors import MyoedgeError
+from ...firmware_py import layout
+from ..link import Board, Step
+from ..wiring_outputs import LEVELS_PER_UNIT
+from .source import Watched
+
+Json = dict[str, Any]
+
+_KEPT_STEPS = 1000  # for a page that opens later, or falls behind
+_SLICES = 4  # of a step; the page draws each one's lowest and highest sample
+_SILENT_AFTER_S = 1.0
+_RETRY_S = 0.5
+
+
+def _describe(board: Board, signal_words: str | None) -> Json:
+    config = board.config
+    codes = np.array(config["adc"]["code_range"])
+    return {
+        "name": board.name,
+        "title": board.profile.title,
+        "is_simulated": bool(board.simulator),
+        "signal": signal_words,
+        "kind": (config["model"] or {}).get("kind"),
+        "rate_hz": board.rate_hz,
+        "period_ms": config["period_us"] / 1000,
+        "deadline_ms": config["safety"]["deadline_us"] / 1000,
+        "has_samples": board.can_stream_samples,
+        "inputs": [
+            {
+                "name": one.name,
+                "unit": one.unit,
+                "code_size": abs(one.gain),
+                "rails": None if one.is_digital else sorted(codes * one.gain + one.offset),
+            }
+            for one in board.inputs
+        ],
+        "outputs": board.outputs,
+        "actuators": [
+            {
+                "name": one["name"],
+                "type": one["type"],
+                "ends": [level / LEVELS_PER_UNIT[one["type"]] for level in one["levels"]],
+            }
+            for one in config["outputs"]
+        ],
+    }
+
+
+def _step_json(board: Board, step: Step) -> Json:
+    slices = None
+    if step.samples is not None:
+        starts = np.unique(np.arange(_SLICES) * board.frames // _SLICES)
+        ends = [pick.reduceat(step.samples, starts).T for pick in (np.minimum, np.maximum)]
+        slices = np.stack(ends, axis=2).tolist()
+    top = layout.STATUS_CHANNEL_BITS - 1
+    is_off = [
+        bool(step.lead_off and not one.is_digital and step.lead_off >> int(one.channel) & 1)
+        for one in board.inputs
+    ]
+    return {
+        "time_s": step.time_s,
+        "latency_ms": step.latency_ms,
+        "slices": slices,
+        "outputs": step.counts.tolist() if step.is_decision else None,
+        "levels": list(step.levels.values()),
+        "is_safe": step.is_safe,
+        "faults": board.faults(step.status),
+        "input_faults": [
+            "electrode off" if off else "stuck" * (step.status >> min(place, top) & 1)
+            for place, off in enumerate(is_off)
+        ],
+        "lost_samples": step.lost_samples,
+        "missed": step.missed,
+    }
+
+
+class Feed:
+    """The first attempt to open the board raises. After that, a lost link is tried until `close`."""
+
+    def __init__(self, watched: Watched) -> None:
+        self._watched = watched
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._steps: deque[Json] = deque(maxlen=_KEPT_STEPS)
+        self._count = 0  # of all steps so far
+        self._session = 0  # a new one begins whenever the board's clock does
+        self._description: Json = {}
+        self._link: Json = {}
+        self._held = ExitStack()
+        self._thread = threading.Thread(target=self._run, args=[self._open()], daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def news(self, place: tuple[int, int] | None) -> tuple[Json, tuple[int, int]]:
+        """What a page has not seen since `place`, and its new place."""
+        with self._lock:
+            session, count = place or (None, 0)
+            seen = max(0, len(self._steps) - (self._count - count))
+            news = {"link": self._link, "steps": list(islice(self._steps, seen, None))}
+            if session != self._session:
+                news["board"] = self._description
+            return news, (self._session, self._count)
+
+    def _open(self) -> Board:
+        board = self._held.enter_context(self._watched.open())
+        self._begin_session(board)
+        self._link = {"state": "waiting", "message": "Waiting for the first samples."}
+        return board
+
+    def _begin_session(self, board: Board) -> None:
+        with self._lock:
+            self._session += 1
+            self._description = _describe(board, self._watched.signal_words)
+            self._steps.clear()
+
+    def _run(self, board: Board | None) -> None:
+        with self._held:
+            while not self._closing.is_set():
+                try:
+                    self._listen(board or self._open())
+                except MyoedgeError as error:
+                    self._link = {"state": "lost", "message": str(error)}
+                    self._held.close()
+                    board = None
+                    self._closing.wait(_RETRY_S)
+
+    def _listen(self, board: Board) -> None:
+        heard_at_s, error, is_restarted = time.monotonic(), None, False
+        while not self._closing.is_set():
+            if steps := board.poll():
+                if is_restarted:
+                    self._begin_session(board)
+                has_raised = any(step.status & layout.STATUS_ERROR for step in steps)
+                error = (error or board.last_error()) if has_raised else None
+                fresh = [_step_json(board, step) for step in steps]
+                with self._lock:
+                    self._steps.extend(fresh)
+                    self._count += len(fresh)
+                    self._link = {"state": "live", "error": error}
+                heard_at_s, is_restarted = time.monotonic(), False
+            elif time.monotonic() - heard_at_s > _SILENT_AFTER_S:
+                self._wake(board)
+                heard_at_s, is_restarted = time.monotonic(), True
+
+    def _wake(self, board: Board) -> None:
+        """Say why no step comes, and ask again, as a board forgets its stream in a reset."""
+        if self._link["state"] == "live":
+            self._link = {"state": "silent", "message": f"{board.name} has gone quiet."}
+        causes = [*board.faults(board.state().status), board.last_error()]
+        because = "".join(f"; {cause}" for cause in causes if cause)
+        message = f"{board.name} answers, but sends no samples{because}. Check the converter."
+        self._link = {"state": "silent", "message": message}
+        board.start_stream(board.can_stream_samples)

@@ -1,0 +1,150 @@
+"""The monitor's web server. It listens on loopback, and only ever reads from the board."""
+
+import errno
+import json
+import re
+import socketserver
+import sys
+import threading
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from typing import Any, Self
+
+from ...export.errors import MyoedgeError
+from ...export.model import Model
+from ...train.recording import ReadOptions
+from ...train.takes import Source
+from ..connection import AUTO
+from ..sim.simulator import Simulator
+from ..wiring import Wiring
+from .feed import Feed
+from .source import Watched
+
+_LOOPBACK = "127.0.0.1"
+_USUAL_PORT = 8765
+# Another name that resolves to loopback is how a web site would get at the page.
+_OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?", re.IGNORECASE)
+_NEWS_EVERY_S = 0.05
+_HERE = Path(__file__).parent
+_FILES = {
+    "/": (_HERE / "monitor.html", "text/html"),
+    "/monitor.js": (_HERE / "monitor.js", "text/javascript"),
+    "/plots.js": (_HERE / "plots.js", "text/javascript"),
+    "/monitor.css": (_HERE / "monitor.css", "text/css"),
+    "/pages.css": (_HERE.parent / "pages.css", "text/css"),
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: "_Server"
+    timeout = 10
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Requests are of no interest to the user."""
+
+    def _start(self, content_type: str) -> None:
+        self.send_response(HTTPStatus.OK)
+        for name, value in (_HEADERS | {"Content-Type": f"{content_type}; charset=utf-8"}).items():
+            self.send_header(name, value)
+        self.end_headers()
+
+    def do_GET(self) -> None:
+        path = self.path.partition("?")[0]
+        if not _OWN_HOST.fullmatch(self.headers.get("Host", "")):
+            self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open the page as {_LOOPBACK}")
+        elif path == "/events":
+            self._send_events()
+        elif path in _FILES:
+            file, content_type = _FILES[path]
+            self._start(content_type)
+            self.wfile.write(file.read_bytes())
+        else:
+            self.send_error(HTTPStatus.NOT_FOUND)
+
+    def _send_events(self) -> None:
+        self._start("text/event-stream")
+        place = None
+        while not self.server.closing.wait(_NEWS_EVERY_S):
+            news, place = self.server.feed.news(place)
+            self.wfile.write(f"data: {json.dumps(news, separators=(',', ':'))}\n\n".encode())
+
+
+class _Server(socketserver.ThreadingTCPServer):
+    daemon_threads = True
+    allow_reuse_address = sys.platform != "win32"  # there it would let two share a port
+    feed: Feed
+
+    def __init__(self, port: int) -> None:
+        self.closing = threading.Event()
+        super().__init__((_LOOPBACK, port), _Handler)
+
+    def finish_request(self, request: Any, client_address: Any) -> None:
+        with suppress(ConnectionError, TimeoutError):  # the page was closed
+            super().finish_request(request, client_address)
+
+
+def _bind(port: int | None) -> _Server:
+    if not 0 <= (port or 0) < 2**16:
+        raise MyoedgeError(f"--port {port} is out of range; give 0 to 65535")
+    try:
+        return _Server(_USUAL_PORT if port is None else port)
+    except OSError as error:
+        if port is None and error.errno == errno.EADDRINUSE:
+            return _bind(0)
+        raise MyoedgeError(
+            f"cannot listen on port {port or _USUAL_PORT}: {error.strerror}; give another --port"
+        ) from error
+
+
+class Monitor:
+    """Serves the page at `url` until `close`. Use `start_monitor`, in a `with` block."""
+
+    def __init__(self, watched: Watched, port: int | None) -> None:
+        self._server = _bind(port)
+        try:
+            self._server.feed = Feed(watched)
+        except BaseException:
+            self._server.server_close()
+            raise
+        self.port: int = self._server.server_address[1]
+        self.url = f"http://{_LOOPBACK}:{self.port}/"
+        threading.Thread(target=self._server.serve_forever, args=[0.1], daemon=True).start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stop serving, and leave the board as it was found."""
+        self._server.closing.set()
+        self._server.shutdown()
+        self._server.server_close()
+        self._server.feed.close()
+
+
+def start_monitor(
+    target: str | Simulator = AUTO,
+    model: Model | None = None,
+    wiring: Wiring | None = None,
+    *,
+    replay: Source | None = None,
+    options: ReadOptions | None = None,
+    port: int | None = None,
+    timeout_s: float | None = None,
+) -> Monitor:
+    """Serve a live page of the controller that runs on `target`, which goes on controlling.
+
+    With `wiring` alone the board only samples. `model` is flashed onto the target "sim"; any other
+    must hold it already. A simulated muscle, or the recording `replay`, feeds "sim" and "sim:DIR".
+    `port` is 8765 by default, or any free one if that is taken.
+    """
+    return Monitor(Watched(target, model, wiring, replay, options, timeout_s), port)

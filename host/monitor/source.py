@@ -1,0 +1,133 @@
+"""Opening what the monitor watches, and giving `sim` something to sample."""
+
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...export.errors import MyoedgeError
+from ...export.model import Model
+from ...export.myo_file import encode_for_board
+from ...export.ops import SIGNAL_MAX
+from ...train.features import FEATURE_BITS
+from ...train.recording import ReadOptions
+from ...train.takes import Columns, Source, load_takes
+from .. import muscle
+from ..board_files import model_checksum
+from ..connection import AUTO, Connection, is_simulator
+from ..converters import CONVERTERS
+from ..flash import flash_over, open_sampler
+from ..link import Board, connect
+from ..recorder.routines import REST, Gestures, Routine, Tracking
+from ..sim.simulator import Simulator
+from ..wiring import Wiring, parse_wiring
+
+_BARE_WIRING = """
+board = "pico"
+rate_hz = 1000
+[inputs]
+emg1 = { pin = 26, gain = 0.002, offset = -4.096, unit = "mV" }
+emg2 = { pin = 27, gain = 0.002, offset = -4.096, unit = "mV" }
+"""
+_CONVERTER = "mcp3208"
+_LOOP_S = 40.0
+
+
+def _wiring_for(model: Model) -> Wiring:
+    """A converter that spans half of the model's range on each input, and no outputs."""
+    converter = CONVERTERS[_CONVERTER]
+    if sum(one.role != "cue" for one in model.inputs) > converter.channels:
+        raise MyoedgeError(
+            f"sim's converter has {converter.channels} channels and the model takes more; "
+            f"train it with --channels {converter.channels}"
+        )
+    lines = ['board = "pico"', f'adc = {{type = "{_CONVERTER}", sck=2, mosi=3, miso=4, cs=5}}']
+    for channel, one in enumerate(model.inputs):
+        span = one.scale * SIGNAL_MAX
+        entry = (
+            f"channel={channel}, gain={span / 2**converter.bits}, offset={one.offset - span / 2}"
+        )
+        entry = "digital = true, pin = 6" if one.role == "cue" else entry
+        lines.append(f"inputs.{json.dumps(one.name, ensure_ascii=False)} = {{{entry}}}")
+    return parse_wiring("\n".join(lines), "sim's wiring")
+
+
+def _routine_for(board: Board) -> Routine:
+    """One that shows what the flashed model knows."""
+    first = board.outputs[0] if board.outputs else {"labels": ["fist", "open"]}
+    if names := {label.casefold(): label for label in first["labels"] if label.casefold() != REST}:
+        return Gestures(tuple(names.values()), max(1, round(_LOOP_S / 4 / len(names))), 2.0, 2.0)
+    sensors = [one for one in board.inputs if not (muscle.is_emg(one) or one.is_digital)]
+    if not sensors:
+        return Tracking("", duration_s=_LOOP_S)
+    # A measured target moves about its mean in training, by one and a half deviations.
+    mean, reach = first["offset"], 1.5 * 2**FEATURE_BITS * first["scale"]
+    return Tracking(sensors[0].name, mean - reach, mean + reach, duration_s=_LOOP_S)
+
+
+def _play_recording(board: Board, source: Source, options: ReadOptions | None) -> None:
+    names, units = tuple(one.name for one in board.inputs), {x.name: x.unit for x in board.inputs}
+    takes = load_takes([source], Columns(names), options, rate_hz=board.rate_hz, units=units)
+    values = np.vstack([take.emg for take in takes]) - [one.offset for one in board.inputs]
+    muscle.play_codes(board, values / [one.gain for one in board.inputs], repeat=True)
+
+
+@dataclass(frozen=True)
+class Watched:
+    """What to watch. The fields are the arguments of `start_monitor`."""
+
+    target: str | Simulator = AUTO
+    model: Model | None = None
+    wiring: Wiring | None = None
+    replay: Source | None = None
+    options: ReadOptions | None = None
+    timeout_s: float | None = None
+
+    @property
+    def starts_simulator(self) -> bool:
+        return isinstance(self.target, str) and is_simulator(self.target)
+
+    @property
+    def signal_words(self) -> str | None:
+        """What is on the inputs, if it is not a person."""
+        if not self.starts_simulator:
+            return None
+        return "a simulated muscle" if self.replay is None else "a replayed recording"
+
+    def _board(self, stack: ExitStack) -> Board:
+        is_blank = self.target == "sim"
+        if is_blank and self.model:
+            wiring = self.wiring or _wiring_for(self.model)
+            connection = Connection(self.target, wiring.profile, self.timeout_s)
+            stack.callback(connection.close)
+            return flash_over(connection, self.model, wiring, checks_capacity=False)[1]
+        if not self.model and (self.wiring or is_blank):
+            wiring = self.wiring or parse_wiring(_BARE_WIRING)
+            return open_sampler(wiring, self.target, timeout_s=self.timeout_s)
+        if self.wiring:
+            raise MyoedgeError(
+                "monitor flashes nothing but a blank sim; use 'myoedge flash', "
+                "then monitor with --target alone"
+            )
+        return connect(self.target, self.timeout_s)
+
+    @contextmanager
+    def open(self) -> Iterator[Board]:
+        """The board, which streams its steps."""
+        if self.replay is not None and not self.starts_simulator:
+            raise MyoedgeError("--replay is for --target sim; leave it out")
+        with ExitStack() as stack:
+            board = stack.enter_context(self._board(stack))
+            held = board.info.get("model_checksum")
+            if self.model and held != model_checksum(encode_for_board(self.model)):
+                raise MyoedgeError(
+                    f"{board.name} holds another model; flash this one, or leave MODEL out"
+                )
+            if board.inputs and self.replay is not None:
+                _play_recording(board, self.replay, self.options)
+            elif self.starts_simulator and any(map(muscle.is_emg, board.inputs)):
+                muscle.perform(board, _routine_for(board), repeat=True)
+            board.start_stream(board.can_stream_samples)
+            yield board

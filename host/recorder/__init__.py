@@ -1,0 +1,1 @@
+"""Guided recording: the routines, the signal check, the prompts and the file."""

@@ -1,0 +1,143 @@
+"""What the user is asked to do, as a function of the time on the board's sample clock."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...export.errors import MyoedgeError
+
+Floats = NDArray[np.float64]
+
+REST, LABEL, CUE = "rest", "label", "cue"
+_LONGEST_S = 3600
+_COUNTDOWN_S = 3.0
+_MOVE_S, _PAUSE_S = (1.2, 2.6), (0.3, 1.2)
+_PREVIEW_S = 0.5
+
+
+@dataclass(frozen=True)
+class Prompt:
+    stage: int  # changes whenever there is something new to do
+    words: str
+    is_effort: bool = False
+    left: float | None = None  # the share of this stage that is still to come
+    target: tuple[float, float] | None = None  # shares of the range: now, and in a moment
+
+
+def _check(flag: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise MyoedgeError(f"{flag} {value} is out of range; give {low} to {high}")
+
+
+@dataclass(frozen=True)
+class Gestures:
+    """Each repetition has every gesture once, in a shuffled order, with a rest before each."""
+
+    names: tuple[str, ...]
+    repetitions: int = 5
+    hold_s: float = 3.0
+    rest_s: float = 3.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        folded = [name.casefold() for name in self.names]
+        if not folded or REST in folded or len(set(folded)) < len(folded):
+            raise MyoedgeError(
+                "--gestures must name each gesture once, as in fist,open; leave out rest, "
+                "which comes between them"
+            )
+        _check("--repetitions", self.repetitions, 1, 1000)
+        _check("--hold", self.hold_s, 0.2, 60)
+        _check("--rest", self.rest_s, 0.2, 60)
+        _check("--seed", self.seed, 0, 2**32 - 1)
+        if self.duration_s > _LONGEST_S:
+            raise MyoedgeError("that would take over an hour; ask for fewer --repetitions")
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.names) * self.repetitions * (self.rest_s + self.hold_s) + self.rest_s
+
+    @cached_property
+    def _order(self) -> list[str]:
+        rng, count = np.random.default_rng(self.seed), len(self.names)
+        return [self.names[n] for _ in range(self.repetitions) for n in rng.permutation(count)]
+
+    def _turns(self, time_s: Any) -> tuple[Any, Any]:
+        """Which rest and gesture it is, and the time since that gesture began, or until it does."""
+        # The nanosecond keeps a sample that falls on a boundary from being rounded to before it.
+        turn, within_s = np.divmod(time_s + 1e-9, self.rest_s + self.hold_s)
+        return turn.astype(int), within_s - self.rest_s
+
+    def columns(self, time_s: Floats) -> dict[str, NDArray[Any]]:
+        turn, held_s = self._turns(time_s)
+        is_held = (held_s >= 0) & (turn < len(self._order))
+        labels = np.array([REST, *self._order])[(turn + 1) * is_held]
+        return {LABEL: labels, CUE: is_held.astype(int)}
+
+    def prompt(self, time_s: float) -> Prompt:
+        turn, held_s = self._turns(np.float64(time_s))
+        if turn >= len(self._order):
+            return Prompt(2 * turn, "Rest. That was the last one.", left=-held_s / self.rest_s)
+        name, count = self._order[turn], f"{turn + 1}/{len(self._order)}"
+        if held_s >= 0:
+            return Prompt(2 * turn + 1, f"{count}  Hold: {name}", True, 1 - held_s / self.hold_s)
+        words = f"{count}  Rest. Next: {name} in {math.ceil(-held_s)}"
+        return Prompt(2 * turn, words, left=-held_s / self.rest_s)
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """A target that waits at `start`, then wanders between there and `end`, with pauses."""
+
+    name: str
+    start: float = 0.0
+    end: float = 100.0
+    unit: str | None = None
+    duration_s: float = 90.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.start == self.end or not math.isfinite(self.end - self.start):
+            raise MyoedgeError("--range needs two different numbers; give ends such as 0 90")
+        _check("--duration", self.duration_s, 2 * _COUNTDOWN_S, _LONGEST_S)
+        _check("--seed", self.seed, 0, 2**32 - 1)
+
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats]:
+        rng = np.random.default_rng(self.seed)
+        times_s, shares = [0.0, _COUNTDOWN_S], [0.0, 0.0]
+        while times_s[-1] < self.duration_s + _MOVE_S[1]:
+            # The first moves go to the very ends, as do a third of the others.
+            short_by = max(0.0, rng.uniform(-0.2, 0.45)) * (len(shares) > 3)
+            shares.append(short_by if shares[-1] > 0.5 else 1 - short_by)
+            times_s.append(times_s[-1] + rng.uniform(*_MOVE_S))
+            if len(shares) > 3 and rng.random() < 0.4:
+                shares.append(shares[-1])
+                times_s.append(times_s[-1] + rng.uniform(*_PAUSE_S))
+        return np.array(times_s), np.array(shares)
+
+    def share(self, time_s: Floats) -> Floats:
+        """From 0 at `start` to 1 at `end`."""
+        times_s, shares = self._knots
+        knot, part = np.divmod(np.interp(time_s, times_s, np.arange(len(times_s))), 1)
+        eased = knot + (1 - np.cos(np.pi * part)) / 2
+        return np.asarray(np.interp(eased, np.arange(len(shares)), shares))
+
+    def columns(self, time_s: Floats) -> dict[str, NDArray[Any]]:
+        return {self.name: self.start + (self.end - self.start) * self.share(time_s)}
+
+    def prompt(self, time_s: float) -> Prompt:
+        now, soon = self.share(np.array([time_s, time_s + _PREVIEW_S])).tolist()
+        value = f"{self.start + (self.end - self.start) * now:.4g} {self.unit or ''}".rstrip()
+        if time_s < _COUNTDOWN_S:
+            words = f"Go to {value}. Start in {math.ceil(_COUNTDOWN_S - time_s)}"
+        else:
+            words = f"{math.ceil(self.duration_s - time_s):3} s  Follow: {value}"
+        return Prompt(int(time_s), words, time_s >= _COUNTDOWN_S, target=(now, soon))
+
+
+Routine = Gestures | Tracking
