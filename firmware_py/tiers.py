@@ -84,7 +84,7 @@ def records(words: "Any", record_words: int) -> "list[tuple[str, int]]":
 
 
 def scratch_words(words: "Any", record_words: int) -> int:
-    """What the "dsp" tier needs past the end of memory: three words per tile of the widest layer."""
+    """What the "dsp" tier needs past the end of memory: 3 words per tile of the widest layer."""
     found = records(words, record_words)
     widest = max([0] + [words[at + _DENSE_COLUMNS] for kernel, at in found if kernel == "dense"])
     return (widest // TILE_COLUMNS + 1) * 3
