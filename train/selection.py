@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase
 
 from ..export.errors import MyoedgeError
@@ -110,6 +110,13 @@ def select(
                 )
             chosen.setdefault(channel.name, channel)
     return list(chosen.values())
+
+
+def require_exact(recording: Recording, names: Iterable[str], flag: str) -> None:
+    """Refuse a file that lacks one of `names`, even if it matches others as a pattern."""
+    for name in names:
+        if not _named(recording, name):
+            raise _unknown_column(recording, name, flag)
 
 
 def _unknown_column(recording: Recording, pattern: str, flag: str) -> MyoedgeError:

@@ -16,7 +16,7 @@ from .companions import Companions, check_pairing, label_from_name
 from .labels import as_cue, as_labels, warn_of_near_twins
 from .readers import read_recording
 from .recording import Channel, ReadOptions, Recording
-from .selection import find, listing, select
+from .selection import find, listing, require_exact, select
 
 LONG_GAP_S = 0.05
 FILE_NAME_LABEL = "filename"
@@ -75,6 +75,8 @@ def load_takes(
         one if isinstance(one, Recording) else read_recording(one, options) for one in sources
     ]
     recordings = name_columns(recordings, columns.emg, for_model=rate_hz is not None)
+    for recording in recordings:  # a model's input `emg[1]` must not be fed a column `emg1`
+        require_exact(recording, [name for name in columns.emg if name in (units or ())], "--emg")
     picks = [_pick(one, position, columns, options) for position, one in enumerate(recordings)]
     picks = [_named_as(picks[0], pick) for pick in picks]
     rate_hz = common_rate([(pick.recording, pick.emg) for pick in picks], options, rate_hz)

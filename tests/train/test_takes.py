@@ -57,6 +57,7 @@ def test_a_model_in_millivolts_reads_other_units(unit, value):
     [
         ([made("emg1")], Columns(("emg2",)), {}, "no column 'emg2'.*did you mean 'emg1'"),
         ([made("emg")], Columns(("emg",), ("knee",)), {}, "no column 'knee'.*--targets-from"),
+        ([made("a1")], Columns(("a[1]",)), {"units": {"a[1]": None}}, "no column"),
         ([made("emg")], Columns(("emg",), ("emg",)), {}, "only targets"),
         ([made("Ab", "aB")], Columns(("ab",)), {}, "could be any of"),
         ([made("a", "b", "c")], Columns(("a",), label="[bc]"), {}, "name one column"),

@@ -21,7 +21,7 @@ _UNIT_WORDS = {"millis": "ms", "micros": "us", "nanos": "ns"}
 _TIME_NAME = re.compile(
     r"(^| )(time ?(stamp)?s?|datetime|zeit|tiempo|temps|tempo|tijd|czas|время|时间|時間|"
     r"elapsed|millis|micros|ticks|clock|epoch)( |$)"
-    r"|^(ts?|date)( ([mun]?s|sec))?$|^([mun]?s|[mu]?secs?|(milli|micro)?seconds)$"
+    r"|^(ts?|date|x value)( ([mun]?s|sec))?$|^([mun]?s|[mu]?secs?|(milli|micro)?seconds)$"
 )
 _COUNTER_NAME = re.compile(
     r"((sample|frame|sub ?frame|packet|package|row|seq|sequence)s? ?)?"
