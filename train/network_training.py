@@ -145,10 +145,10 @@ def train_network(
     batches = _Batches(examples, network, recipe)
     if not len(batches.usable):
         return
-    groups = [{"params": network.weights}, {"params": network.biases, "weight_decay": 0.0}]
     optimiser = torch.optim.AdamW(
-        groups, betas=(0.9, 0.98), weight_decay=recipe.weight_decay, fused=True
+        network.weights, betas=(0.9, 0.98), weight_decay=recipe.weight_decay, fused=True
     )
+    optimiser.add_param_group({"params": network.biases, "weight_decay": 0.0})
     with repeatable(seed):
         for step in range(recipe.steps):
             done = (step + 0.5) / recipe.steps

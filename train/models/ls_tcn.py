@@ -11,6 +11,7 @@ from ...export.program import Program
 from ..job import Job
 from ..kinds import Kind
 from ..network import Layer
+from ..network_training import Recipe
 from . import _temporal
 from ._temporal import Plan
 
@@ -29,19 +30,22 @@ def _layers(job: Job, dilation: int) -> list[Layer]:
     return layers + _temporal.paper_head(job, len(layers))
 
 
+def _at_every_step(recipe: Recipe, steps: int) -> Recipe:
+    return replace(recipe, steps=steps, crops=8, count=128, stride=1)
+
+
 def make_plan(job: Job) -> Plan:
     is_paper = job.settings.preset == "paper"
     features = job.features(["rms"], [_temporal.PAPER_WINDOW_MS], log=not is_paper)
     job.builder.end_front_end()
-    every_step = {"crops": 8, "count": 128, "stride": 1}
     if is_paper:
         steps = _temporal.step_count(job, 400, 3000)
-        recipe = replace(_temporal.PAPER_RECIPE, steps=steps, **every_step)
+        recipe = _at_every_step(_temporal.PAPER_RECIPE, steps)
         return Plan(features, _layers(job, 1), recipe)
     coarse = _temporal.robust_recipe(job, _temporal.step_count(job, 300, 2500), _COARSENESS)
     coarse = replace(coarse, learning_rate=0.004, weight_decay=0.25, dropout=0.0)
     steps = _temporal.step_count(job, 40, 150)
-    polish = replace(coarse, steps=steps, learning_rate=5e-5, **every_step)
+    polish = _at_every_step(replace(coarse, learning_rate=5e-5), steps)
     layers = _layers(job, _COARSENESS)
     layers[2] = replace(layers[2], residual=2)  # the only layer as wide as its input
     layers[4] = replace(layers[4], relu=False)  # of its ten channels, a ReLU lets too many die
@@ -61,7 +65,7 @@ def _findings(program: Program) -> list[str]:
     need = "needs a Pico 2" if size_bytes <= _heap_bytes("pico2") else "is too large for a Pico 2"
     return [
         f"This model {need}: it takes {size_bytes / 1000:.0f} kB of RAM, and a Pico has room for "
-        f"{_heap_bytes('pico') / 1000:.0f} kB. For a Pico, use --size 0.5 or --model tcn."
+        f"{_heap_bytes('pico') / 1000:.0f} kB. For a Pico, lower --size or use --model tcn."
     ]
 
 
