@@ -1,5 +1,6 @@
 """An emulated Pico on a loopback port, booting the stock firmware that MYOEDGE_PICO_UF2 names."""
 
+import json
 import os
 import re
 import subprocess
@@ -17,12 +18,15 @@ needs_pico = pytest.mark.skipif(not UF2, reason="MYOEDGE_PICO_UF2 names no Pico 
 
 
 @contextmanager
-def emulated_pico(files=None):
-    """Yields its pyserial URL. `files`, by path, are in its flash from the start: copying is slow."""
+def emulated_pico(files=None, bench=""):
+    """Yields its pyserial URL. `files`, by path, are in its flash from the start.
+
+    `bench` is the folder that `inject_codes` and `pulse_widths_us` take.
+    """
     with tempfile.TemporaryDirectory() as folder:
         image = Path(folder, "flash.img")
         image.write_bytes(_file_system(files or {}))
-        yield from _running([sys.executable, "-u", __file__, "--littlefs", str(image)])
+        yield from _running([sys.executable, "-u", __file__, str(bench), "--littlefs", str(image)])
 
 
 def _file_system(files):
@@ -62,6 +66,53 @@ def mpremote(url, *arguments, cwd=None):
     return done.stdout
 
 
+def inject_codes(bench, codes):
+    """Samples by ADC channels, which play from their start whenever the ADC is set running."""
+    Path(bench, "codes.json").write_text(json.dumps([list(map(int, row)) for row in codes]))
+
+
+def pulse_widths_us(bench, pin):
+    """Since the ADC was last set running: at each write of PWM, the samples made and the width."""
+    rows = [line.split() for line in Path(bench, "pulses.txt").read_text().split("\n")[:-1]]
+    return [(int(row[1]), float(row[2 + pin % 2])) for row in rows if int(row[0]) == pin // 2 % 8]
+
+
+def _attach_bench(bench):
+    from rp2040py.peripherals import adc, pwm
+
+    codes, converted = [], [0] * 5
+    pulses = Path(bench, "pulses.txt")
+    write_adc, write_pwm = adc.RPADC.write_uint32, pwm.PWMChannel.write_register
+
+    def select(chip, channel):  # rp2040py 0.3 masks it wrongly, which breaks round-robin
+        chip.cs = chip.cs & ~(7 << adc.CS_AINSEL_SHIFT) | channel << adc.CS_AINSEL_SHIFT
+
+    def write_adc_register(chip, offset, value):
+        if offset == adc.CS and value & adc.CS_START_MANY:
+            codes[:] = json.loads(Path(bench, "codes.json").read_text())
+            converted[:] = [0] * 5
+            pulses.write_text("")
+        write_adc(chip, offset, value)
+
+    def convert(chip):
+        channel = chip.current_channel
+        row = codes[converted[channel] % len(codes)] if codes else []
+        converted[channel] += 1
+        chip.complete_adc_read(row[channel] if channel < len(row) else 0, False)
+
+    def write_pwm_register(channel, offset, value):
+        write_pwm(channel, offset, value)
+        if offset == pwm.CHN_CC:
+            tick_us = 1e6 * channel.div / 16 / channel.pwm.clock_freq
+            widths = (value & 0xFFFF) * tick_us, (value >> 16) * tick_us
+            with pulses.open("a") as file:
+                print(channel.index, max(converted), *widths, file=file)
+
+    adc.RPADC._active_channel = adc.RPADC._active_channel.setter(select)
+    adc.RPADC.write_uint32, adc.RPADC._on_sample_alarm = write_adc_register, convert
+    pwm.PWMChannel.write_register = write_pwm_register
+
+
 def _serve():
     from rp2040py import cli
     from rp2040py.device.base_device import BaseDevice
@@ -76,9 +127,11 @@ def _serve():
 
     BaseDevice.__init__ = boot_with_calm_usb
     cli.main(
-        ["--log-level", "info", "micropython", "--image", UF2, "--tcp-port", "0", *sys.argv[1:]]
+        ["--log-level", "info", "micropython", "--image", UF2, "--tcp-port", "0", *sys.argv[2:]]
     )
 
 
 if __name__ == "__main__":
+    if sys.argv[1]:
+        _attach_bench(sys.argv[1])
     _serve()

@@ -1,13 +1,20 @@
 """Small models, wirings and signals for the tests of the controller."""
 
+import json
+import platform
+import tempfile
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import trained
+from myoedge.export.atomic import write_folder
 from myoedge.export.model import to_counts
 from myoedge.export.reference import Reference
-from myoedge.host.flash import flash
+from myoedge.host import firmware
+from myoedge.host.board_config import board_config
+from myoedge.host.board_files import fingerprint, own_files, runtime_for
 from myoedge.host.link import connect
 from myoedge.host.sim.simulator import Simulator
 from myoedge.host.wiring import parse_wiring
@@ -18,6 +25,7 @@ from myoedge.train.training import train_model
 
 RATE_HZ = trained.RATE_HZ
 FRAMES = 10
+KERNELS = "x64" if platform.machine() == "x86_64" else "plain"
 NAMES = ("emg1", "emg2", "emg3")
 GAIN_MV, OFFSET_MV = 0.002, -4.096
 ANALOG_PINS = {
@@ -77,17 +85,29 @@ def reference(model, codes):
     return Reference(model.program).run(to_counts(model.inputs, codes * GAIN_MV + OFFSET_MV))
 
 
-def stepped_simulator(folder=None, board=None):
+def stepped_simulator(folder=None, board=None, **options):
     """Its clock moves only while it samples what was played, so every run is the same."""
-    return Simulator(folder, board, realtime=False, waits_for_signal=True)
+    return Simulator(folder, board, **{"realtime": False, "waits_for_signal": True} | options)
+
+
+def install(folder, model, wired, profile=None):
+    """Write a set straight into a simulator's folder, as `flash` would but sooner."""
+    config = board_config(profile or wired.profile, wired, model)
+    files = runtime_for(config, KERNELS) | own_files(config, model, wired and wired.callback)
+    manifest = {"generation": 1, "files": {name: fingerprint(data) for name, data in files.items()}}
+    write_folder(folder / "myoedge" / "a", files | {"manifest.json": json.dumps(manifest).encode()})
+    (folder / "myoedge_boot.py").write_bytes((firmware.SOURCE / "boot.py").read_bytes())
+    (folder / "main.py").write_text("import myoedge_boot\nmyoedge_boot.run()\n")
 
 
 @contextmanager
-def running(model, wired):
-    """A flashed board that streams its steps."""
-    with stepped_simulator(board=wired.profile.name) as simulator:
-        flash(model, wired, simulator)
-        with connect(simulator) as board:
+def running(model, wired, **options):
+    """A board that holds them, and streams its steps."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "flash")
+        (folder / "myoedge").mkdir(parents=True)
+        install(folder, model, wired)
+        with stepped_simulator(folder, **options) as simulator, connect(simulator) as board:
             board.start_stream()
             yield board
 

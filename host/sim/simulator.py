@@ -56,6 +56,8 @@ class Simulator:
     waits_for_signal: stop the clock whenever all that was given to `play` has been sampled, so that
         every run is the same. Otherwise the inputs carry faint noise at such times.
     counts_work: let the PC's computing time pass on the board's clock; by default, in real time.
+
+    An ESP32's clock always runs on in real time, since it also paces its serial line.
     """
 
     def __init__(
@@ -75,6 +77,8 @@ class Simulator:
         self.profile: Profile = load_profile(board or _flashed_board(self.folder))
         if not self.profile.runs_micropython:
             raise MyoedgeError(f"sim cannot be a {self.profile.title}; use --target pi")
+        if self.profile.port == "esp32":  # its serial line is paced by the clock
+            realtime, waits_for_signal, counts_work = True, False, counts_work or False
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:

@@ -23,21 +23,30 @@ TARGETS = {
 }
 
 
-def _is_port(name: str) -> bool:
-    return bool(re.search(r"[/\\]|^COM\d+$", name, re.IGNORECASE)) or os.path.exists(name)
+def _family(name: str) -> str | None:
+    """The entry of `TARGETS` that opens this name."""
+    if name in TARGETS or name.startswith(("sim:", "pi:")):
+        return name.partition(":")[0]
+    is_port = re.search(r"[/\\]|^COM\d+$", name, re.IGNORECASE) or os.path.exists(name)
+    return "auto" if is_port else None
+
+
+def is_serial(name: str) -> bool:
+    """Whether the target is a board, real or simulated, that `flash` can write to."""
+    return _family(name) in ("sim", "auto")
 
 
 def open_target(name: str, options: "TargetOptions | None" = None) -> "Target":
     """The target that `--target` names. Use it in a `with` statement."""
     from .base import TargetOptions
 
-    family = name.partition(":")[0] if name.startswith(("sim:", "pi:")) else name
-    if family not in TARGETS and not _is_port(name):
+    family = _family(name)
+    if family is None:
         raise MyoedgeError(
             f"there is no target '{name}'; choose from {', '.join(TARGETS)}, "
             "or name a serial port or a pyserial URL"
         )
-    module, kind = TARGETS.get(family, TARGETS["auto"])
+    module, kind = TARGETS[family]
     opener = getattr(importlib.import_module(f"{__name__}.{module}"), kind)
     target: Target = opener(name, options or TargetOptions())
     return target

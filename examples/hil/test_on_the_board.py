@@ -1,0 +1,33 @@
+"""A hardware-in-the-loop test to copy into your own project.
+
+pytest test_on_the_board.py --myoedge-model knee.myo --myoedge-wiring pico-knee.toml
+pytest test_on_the_board.py --myoedge-model knee.myo --myoedge-target /dev/ttyACM0
+"""
+
+import numpy as np
+from myoedge.export.myo_file import probe_counts
+from myoedge.host.bench import bench
+from myoedge.host.verify import verify_counts
+
+LATENCY_LIMIT_MS = 15
+
+
+def test_it_computes_what_was_evaluated(myoedge_model, myoedge_target):
+    # With a recording: myoedge.host.verify.verify(myoedge_model, "walk.csv", myoedge_target).
+    counts = probe_counts(myoedge_model.program, steps=100)
+    result = verify_counts(myoedge_model, [counts], myoedge_target)
+    assert result.mismatches == 0, result.summary()
+
+
+def test_it_decides_in_time(myoedge_model, myoedge_target):
+    figures = bench(myoedge_model, myoedge_target, steps=50)
+    assert figures["time_ms"]["p50"] < LATENCY_LIMIT_MS
+
+
+def test_a_stuck_channel_is_a_fault(myoedge_model, myoedge_board):
+    counts = probe_counts(myoedge_model.program, steps=20)
+    counts[:, 0] = 30_000
+    myoedge_board.start_replay()
+    steps = [myoedge_board.feed(block) for block in np.split(counts, 20)]
+    assert steps[-1].status & 1
+    assert all(step.is_safe for step in steps)

@@ -1,0 +1,46 @@
+"""The whole way on stock firmware in an emulated Pico. It takes some minutes."""
+
+import numpy as np
+import pytest
+import rig
+from emulated_pico import emulated_pico, inject_codes, mpremote, needs_pico, pulse_widths_us
+from myoedge.export.myo_file import probe_counts
+from myoedge.host.flash import flash
+from myoedge.host.link import connect
+from myoedge.host.targets import open_target
+from myoedge.host.verify import verify_counts
+
+STEPS = 25
+WIRING = rig.SERVO.replace("slew = 200", "slew = 1e6") + "[safety]\nrecovery_ms = 40"
+
+
+@needs_pico
+def test_from_flash_through_the_adc_to_pwm(tmp_path, monkeypatch):
+    monkeypatch.setenv("MYOEDGE_TIMEOUT_S", "180")
+    model, codes = rig.knee_model(), rig.knee_codes(10)
+    inject_codes(tmp_path, codes[:, np.argsort(rig.ANALOG_PINS["pico"])])
+    counts, _ = rig.reference(model, codes)
+    with emulated_pico({"notes.txt": b"mine"}, tmp_path) as url:
+        assert flash(model, rig.wiring(WIRING), url).tier == "thumb"
+        with connect(url) as board:
+            before = board.state(with_heap=True)
+            board.start_stream()
+            steps = [board.next_step() for _ in range(STEPS)]
+            assert board.state(with_heap=True).heap_bytes == before.heap_bytes
+        pulses = dict(pulse_widths_us(tmp_path, 0))
+        for step in steps:
+            assert np.array_equal(step.codes, codes[step.number * rig.FRAMES :][: rig.FRAMES])
+            assert np.array_equal(step.counts, counts[step.number]) and not step.status
+        angles = counts[:, 0] * model.outputs[0].scale + model.outputs[0].offset
+        for samples, width_us in list(pulses.items())[2:]:
+            assert width_us == pytest.approx(1000 + 10 * angles[samples // rig.FRAMES - 1], abs=1)
+        assert len(pulses) > STEPS
+
+        with open_target(url) as target:
+            result = verify_counts(model, [probe_counts(model.program, 5)], target)
+        assert (result.decisions, result.mismatches) == (5, 0)
+        with connect(url) as board:
+            board._line.write(b"\x03")  # mpremote's own patience is too short for an emulator
+            while b">>> " not in board._line.read():
+                pass
+        assert "mine" in mpremote(url, "resume", "cat", "notes.txt")
