@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
 from itertools import islice
 
 import numpy as np
@@ -14,35 +13,24 @@ from tqdm import tqdm
 from ...export.errors import MyoedgeError
 from ...export.model import Model
 from ..job import Job, Mask
+from ..network_training import repeatable
 
+_MINUTE_MS = 60_000
 _WARM_UP = 20  # updates
 _AVERAGED = 0.5  # the share of the updates, at the end, whose weights are averaged
-
-
-@contextmanager
-def _repeatable(seed: int) -> Iterator[None]:
-    """One thread sums in one order, and is the fastest for matrices this small."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.random.fork_rng(devices=[]), torch.enable_grad():
-            torch.manual_seed(seed)
-            yield
-    finally:
-        torch.set_num_threads(threads)
 
 
 def validated_then_whole(job: Job, fit_on: Callable[[Mask], Model]) -> Iterator[Model]:
     """The two models of `Kind.fit`, from a function that learns from the decisions marked."""
     for learnt in (~job.held_out, np.ones_like(job.held_out)):
-        with _repeatable(job.settings.seed):
+        with repeatable(job.settings.seed):
             model = fit_on(learnt)
         yield model
 
 
 def updates_for(job: Job, per_minute: int, most: int) -> int:
     """A number of updates that grows as the root of the data: `per_minute` for one minute."""
-    minutes = job.spans[-1].stop * job.period_ms / 60_000
+    minutes = job.spans[-1].stop * job.period_ms / _MINUTE_MS
     return min(most, math.ceil(per_minute * math.sqrt(minutes)))
 
 

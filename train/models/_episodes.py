@@ -73,15 +73,19 @@ class Episodes:
         return self.nearest(table, times) + offsets
 
 
+def require_truth(known: Mask) -> None:
+    if not known.any():
+        raise MyoedgeError(
+            "no decision has a known target that far ahead; "
+            "give longer recordings or a shorter --horizon"
+        )
+
+
 class Replay:
     """Draws episodes that start at decisions which are `learnt` from and have a `known` truth."""
 
     def __init__(self, job: Job, learnt: Mask, known: Mask, variation: Variation) -> None:
-        if not known.any():
-            raise MyoedgeError(
-                "no decision has a known target that far ahead; "
-                "give longer recordings or a shorter --horizon"
-            )
+        require_truth(known)
         if not (learnt & known).any():
             learnt = np.ones_like(learnt)
         ends = np.array([(span.start, span.stop - 1) for span in job.spans])

@@ -15,9 +15,9 @@ from ._episodes import Variation
 Floats = NDArray[np.float64]
 
 ONE = 2**FEATURE_BITS
-_VARIATION = Variation(pace=0.2, effort=0.2, gain=0.2, noise=0.1)
-_WINDOWS_MS = (60, 200, 600, 1500)
-DROPOUT = 0.2
+_VARIATION = Variation(pace=0.2, effort=0.1, gain=0.1, noise=0.05)
+_WINDOWS_MS = (100, 300, 900)
+DROPOUT = 0.15
 _ACTIVATION_HZ = 2.0
 _RANGE_MARGIN = 0.1
 
@@ -30,14 +30,16 @@ def variation_for(job: Job) -> Variation:
     return Variation() if is_paper(job) else _VARIATION
 
 
-def amplitude_name(job: Job) -> str:
-    """Waveform length hears less of heartbeats and cable motion than the mean magnitude does."""
-    return "wl" if job.settings.signal == "raw" else "mav"
+def amplitude_names(job: Job) -> list[str]:
+    """The best first. Waveform length hears less of heartbeats and cable motion than the mean
+    magnitude does, and the two together tell of the spectrum.
+    """
+    return ["wl", "mav"] if job.settings.signal == "raw" else ["mav"]
 
 
 def log_amplitudes(job: Job) -> View:
     """The default features: each channel's log amplitude over windows from short to long."""
-    return job.features([amplitude_name(job)], _WINDOWS_MS)
+    return job.features(amplitude_names(job), _WINDOWS_MS)
 
 
 def envelope(job: Job) -> View:

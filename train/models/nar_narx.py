@@ -19,9 +19,9 @@ from ..front_end import Band
 from ..job import Job, Mask
 from ..kinds import Kind
 from ._descent import descend, scaled, squared_error, updates_for, validated_then_whole
-from ._episodes import Replay, Variation, as_tensor
+from ._episodes import Replay, Variation, as_tensor, require_truth
 from ._forecaster import Forecaster, Layout
-from ._layers import DROPOUT, amplitude_name, is_paper, within_range
+from ._layers import DROPOUT, amplitude_names, is_paper, within_range
 from ._perceptron import balanced_entropy
 
 _HORIZON_MS, _STRIDE_MS = 1000.0, 100.0
@@ -86,6 +86,7 @@ def train_forecaster(
     job: Job, layout: Layout, emg: Tensor, measured: Tensor, stride_ms: float, learnt: Mask
 ) -> Forecaster:
     network, varies = Forecaster(layout), not is_paper(job)
+    require_truth(np.isfinite(job.targets(layout.strides * stride_ms)))
     known = np.isfinite(job.targets(stride_ms)).any(axis=1)
     replay = Replay(job, learnt, known, _FORECAST_VARIATION if varies else Variation())
     truth = as_tensor(job.targets(0))
@@ -123,6 +124,10 @@ def _outputs(job: Job, stride_ms: float, strides: int) -> list[Output]:
     ]
     outputs = [output for of_target in zip(*moments, strict=True) for output in of_target]
     if job.takes[0].labels is not None:
+        if job.settings.smooth_ms or job.settings.dead_band:
+            raise MyoedgeError(
+                "--smooth and --dead-band would blur the motions; drop them or --label"
+            )
         outputs.append(Output("label", labels=job.classes, target=job.takes[0].label_name))
     return outputs
 
@@ -132,7 +137,7 @@ def fit(job: Job) -> Iterator[Model]:
     if is_paper(job):
         emg = job.features(["rms"], [_STRIDE_MS], log=False)
     else:
-        emg = job.features([amplitude_name(job)], [_WINDOW_MS])
+        emg = job.features(amplitude_names(job)[:1], [_WINDOW_MS])
     measured = job.measured_targets()
     job.builder.end_front_end()
     layout, outputs = layout_for(job, emg.size, strides), _outputs(job, stride_ms, strides)

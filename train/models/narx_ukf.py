@@ -28,9 +28,10 @@ from ._perceptron import lower_perceptron, perceptron, train_perceptron
 from ._state_model import OpenLoop, States, train_tracker
 
 _MEASUREMENT_WIDTH = 16
-_FIRST_MEASUREMENT_NOISE, _FIRST_PROCESS_NOISE = 0.2, 0.1  # standard deviations
+_FIRST_MEASUREMENT_NOISE, _FIRST_PROCESS_NOISE = 0.15, 0.15  # standard deviations
 _LEAST_NOISE = 0.02  # keeps the covariance well above the integers' rounding
-_FILTER_EFFORT = 0.2  # the filter's updates, over the state model's
+_MOST_UNCERTAIN = 12  # beyond this many states, the velocities get no covariance, to save time
+_FILTER_EFFORT = 0.15  # the filter's updates, over the state model's
 
 
 class Filter(nn.Module):
@@ -44,16 +45,18 @@ class Filter(nn.Module):
         super().__init__()
         self.loop, self.columns, self.projection = loop, columns, projection
         size = len(loop.initial)
+        self.uncertain = size if size <= _MOST_UNCERTAIN else size // 2
         count = size // 2 if projection else len(columns)
         self.measurement = perceptron(size, [scaled(job, _MEASUREMENT_WIDTH)], count)
         for parameter in self.measurement[-1].parameters():
             nn.init.zeros_(parameter)
         levels = [_FIRST_MEASUREMENT_NOISE if projection else 1.0] * count
-        self.log_noise = nn.Parameter(as_tensor(levels + [_FIRST_PROCESS_NOISE] * size).log())
+        levels += [_FIRST_PROCESS_NOISE] * self.uncertain
+        self.log_noise = nn.Parameter(as_tensor(levels).log())
 
     def noise(self) -> Tensor:
         variances = (self.log_noise.exp() + _LEAST_NOISE).square()
-        return (variances * (len(self.loop.initial) + 1)).diag()
+        return (variances * (self.uncertain + 1)).diag()
 
     def _move(self, drive: Tensor, matrices: tuple[Tensor, ...], points: Tensor) -> Tensor:
         states = self.loop.model(points, drive[:, None], matrices)
@@ -63,7 +66,7 @@ class Filter(nn.Module):
         return torch.cat([expected, states], dim=-1)
 
     def forward(self, emg: Tensor, memory: list[Tensor]) -> tuple[Tensor, list[Tensor]]:
-        first_root = as_tensor(_unscented.first_root(len(self.loop.initial)))
+        first_root = as_tensor(_unscented.first_root(self.uncertain))
         mean, root = memory if len(memory) == 2 else (memory[0], first_root)
         measured = self.projection(emg) if self.projection else emg[..., self.columns]
         matrices, noise, means = self.loop.model.matrices(), self.noise(), []

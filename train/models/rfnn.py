@@ -38,6 +38,7 @@ _RULES = 64  # at most
 _PROJECTED = 16
 _PAPER_WINDOW_MS = 100
 _ADD_BELOW = math.exp(-2)  # firing strength
+_OVERLAP = 2.0  # rules start this much wider than when they were added, and so blend
 _PRUNE_BELOW = 0.02  # a rule's share of the output at its best moments
 _CLUSTERED = 4000  # decisions
 _LEAST_LAMBDA = 0.03
@@ -89,7 +90,7 @@ class Rules(nn.Module):
             points = self.eval().inputs(emg[None])[0]
         chosen, width = add_rules(points, scaled(job, _RULES))
         self.centres = nn.Parameter(points[chosen])
-        self.log_gains = nn.Parameter(torch.full_like(self.centres, -math.log(width * WIDEN)))
+        self.log_gains = nn.Parameter(torch.full_like(self.centres, -math.log(_OVERLAP * width)))
         self.raw_lambdas = nn.Parameter(torch.zeros(len(chosen)))
         firing = self.firing(points).detach()
         self.weights = nn.Parameter(firing.T @ targets / firing.sum(dim=0).clamp(min=1)[:, None])
@@ -170,9 +171,6 @@ class Rules(nn.Module):
         total = builder.matmul(strengths, np.ones((firing.size, 1)), name="total strength")
         shares = builder.divide(strengths, total, bits, 0, 2**bits, "shares")
         return builder.matmul(shares, weights, bits, name="weighted mean")
-
-
-WIDEN = 1.0
 
 
 def _first_projection(emg: Tensor, targets: Tensor) -> nn.Linear:
