@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := boards export firmware_py host train
 
-.PHONY: demo test lint types clean
+.PHONY: demo test lint types chromium clean
 
 demo: .venv/installed
 	$(BIN)/myoedge demo
 
-test: lint types build/tflite-runtime/installed
+test: lint types chromium build/tflite-runtime/installed
 	$(BIN)/pytest -n 2
 
 lint: .venv/installed-dev
@@ -38,6 +38,15 @@ build/tflite-runtime/installed: .venv/installed
 	if $(BIN)/python -c 'import sys; sys.exit(sys.platform != "linux" or sys.version_info >= (3, 12))'; \
 	then $(BIN)/python -m venv $(@D) && $(@D)/bin/pip install --quiet 'numpy<2' tflite-runtime==2.14.0; fi
 	touch $@
+
+# The pages are tested in Chromium. Where it cannot be installed unasked, those tests are skipped.
+chromium:
+	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null || { \
+	  as_root=$$(test "$$(id -u)" = 0 || echo sudo -n); \
+	  command -v apt-get >/dev/null && $$as_root apt-get update -qq </dev/null && \
+	  $$as_root env DEBIAN_FRONTEND=noninteractive \
+	    apt-get install -qq --no-install-recommends chromium fonts-dejavu-core </dev/null; \
+	} || echo "Chromium is not installed, so the tests of the pages will be skipped."
 
 clean:
 	rm -rf .venv build myoedge-demo *.egg-info
