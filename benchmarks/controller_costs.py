@@ -76,7 +76,7 @@ def main() -> None:
         config = board_config(wired.profile, wired, model)
         if case[0] == "internal":  # as on boards with no DMA
             config["adc"]["driver"] = "on_chip"
-        files |= runtime_for(config, "armv6m")
+        files |= runtime_for(config, model, "armv6m")
         files |= {f"{name}/{path}": data for path, data in own_files(config, model, None).items()}
     with emulated_pico(files) as url:
         repl = Repl(Connection(url, timeout_s=600))

@@ -1,8 +1,9 @@
 """An hour of simulated control at 8 x 1 kHz, across three wraps of the microsecond clock.
 
-python benchmarks/soak.py [--minutes 60] [--converter ads1299|mcp3208]
+python benchmarks/soak.py [--minutes 60] [--converter ads1299|mcp3208|internal]
 
-The firmware streams every step, and each is checked. It exits 1 on any loss, fault or allocation.
+A Pico's internal ADC has three channels only. The firmware streams every step, and each is checked. It
+exits 1 on any loss, fault or allocation.
 """
 
 import argparse
@@ -24,20 +25,26 @@ CLOCK_WRAP_S = 2**30 / 1e6
 
 
 def wiring(converter: str) -> str:
+    servo = ["[outputs.knee]", 'type = "servo"', "pin = 0", "range = [0, 90]"]
+    if converter == "internal":
+        pins = [f"emg{n + 1} = {{ pin = {26 + n}, gain = 0.002, offset = -4 }}" for n in range(3)]
+        return "\n".join(['board = "pico2"', "[inputs]", *pins, *servo])
     is_ads = converter.startswith("ads")
     scale = "" if is_ads else ", gain = 0.002, offset = -4.096"
     lines = ['board = "pico2"', "[adc]", f'type = "{converter}"', "drdy = 20" * is_ads]
     lines += ["sck = 18", "mosi = 19", "miso = 16", "cs = 17", "[inputs]"]
     lines += [f"emg{n + 1} = {{ channel = {n + is_ads}{scale} }}" for n in range(CHANNELS)]
-    return "\n".join([*lines, "[outputs.knee]", 'type = "servo"', "pin = 0", "range = [0, 90]"])
+    return "\n".join([*lines, *servo])
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=60)
-    parser.add_argument("--converter", choices=["ads1299", "mcp3208"], default="ads1299")
+    parser.add_argument(
+        "--converter", choices=["ads1299", "mcp3208", "internal"], default="ads1299"
+    )
     arguments = parser.parse_args()
-    recording = simulate_knee(20, 1000, CHANNELS)
+    recording = simulate_knee(20, 1000, 3 if arguments.converter == "internal" else CHANNELS)
     model = train_model([recording], Columns(("emg*",), ("knee",)), Settings(kind="mlp", size=0.25))
     with Simulator(board="pico2", realtime=False, waits_for_signal=True) as simulator:
         flash(model, parse_wiring(wiring(arguments.converter)), simulator)

@@ -192,11 +192,11 @@ def _output(wired: WiredOutput, model: Model, wiring: Wiring) -> Config:
     }
 
 
-def _safety(safety: Safety, period_us: int, has_outputs: bool) -> Config:
+def _safety(safety: Safety, period_us: int, is_controlling: bool) -> Config:
     return {
         "deadline_us": round(1000 * safety.deadline_ms) if safety.deadline_ms else period_us,
         "recovery_steps": math.ceil(1000 * safety.recovery_ms / period_us),
-        "watchdog_ms": max(safety.watchdog_ms, min(8000, period_us // 500)) * has_outputs,
+        "watchdog_ms": max(safety.watchdog_ms, min(8000, period_us // 500)) * is_controlling,
         "lost_allowed": safety.lost_samples_allowed,
     }
 
@@ -220,7 +220,9 @@ def board_config(profile: Profile, wiring: Wiring | None, model: Model | None) -
     period_us = round(1e6 * frames / rate_hz)
     config |= {"rate_hz": rate_hz, "frames": frames, "period_us": period_us}
     config["width"] = len(model.inputs if model else inputs)
-    config["safety"] = _safety(wiring.safety if wiring else Safety(), period_us, bool(model))
+    config["safety"] = _safety(
+        wiring.safety if wiring else Safety(), period_us, bool(model and wiring)
+    )
     if model:
         kept = ("name", "unit", "scale", "offset", "labels")
         outputs = [{key: getattr(one, key) for key in kept} for one in model.outputs]

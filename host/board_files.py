@@ -4,13 +4,15 @@ import base64
 import json
 import struct
 import zlib
+from array import array
 from collections.abc import Callable
 from pathlib import PurePosixPath
 
+from ..export import image
 from ..export.errors import MyoedgeError
 from ..export.model import Model
 from ..export.myo_file import encode_for_board
-from ..firmware_py import layout
+from ..firmware_py import layout, tiers
 from . import firmware
 from .board_config import Config
 from .repl import Repl
@@ -53,9 +55,7 @@ def is_needed(path: str, config: Config) -> bool:
         return name == config["port"] or (name == "stock" and config["port"] != "linux")
     if folder == "drivers":
         return bool(config["adc"]) and name == config["adc"]["driver"]
-    if folder == firmware.PACKAGE:
-        return name != "boot"
-    return name == "viper_io" or bool(config["model"])
+    return name != "boot"
 
 
 def own_files(config: Config, model: Model | None, callback: str | None) -> Files:
@@ -69,13 +69,30 @@ def own_files(config: Config, model: Model | None, callback: str | None) -> File
     return files
 
 
-def runtime_for(config: Config, kernels: str) -> Files:
-    """What this configuration needs of the runtime, with one folder of kernels."""
+def _kernel_modules(model: Model | None, kernels: str) -> set[str]:
+    """Those that a board imports: to pick its tier, for this model, and for the controller."""
+    modules = {"viper_io"}
+
+    def find(module: str, name: str) -> type[int]:
+        modules.add(module)
+        return int
+
+    if model:
+        linked, is_thumb = image.link(model.program), kernels == "armv6m"
+        modules.add("thumb_run" if is_thumb else "viper_signal")
+        words, tier = array("i", linked.words), "thumb" if is_thumb else "viper"
+        tiers.plan(words, linked.header["record_words"], 0, tier, find)
+    return modules
+
+
+def runtime_for(config: Config, model: Model | None, kernels: str) -> Files:
+    """No more of the runtime than is needed, as a Pyboard must hold two sets in 95 kB."""
     runtime = firmware.runtime_files([] if kernels == "plain" else [kernels])
+    wanted = {f"{firmware.PACKAGE}/{kernels}/{one}.mpy" for one in _kernel_modules(model, kernels)}
     return {
         path: data
         for path, data in runtime.items()
-        if is_needed(path, config) and (kernels == "plain" or "/plain/" not in path)
+        if (path in wanted if path.split("/")[1] in (kernels, "plain") else is_needed(path, config))
     }
 
 

@@ -16,7 +16,7 @@ _MOST_SAMPLING_SHARE = 0.7
 _MOST_DMA_HZ = 500_000
 _UART_FRAME_BYTES, _BITS_PER_BYTE = 7, 10
 # Cycles of the loop round the model. docs/boards.md has the method.
-_STEP_CYCLES, _OUTPUT_CYCLES, _CODE_CYCLES = 120_000, 25_000, 400
+_STEP_CYCLES, _OUTPUT_CYCLES, _CODE_CYCLES = 135_000, 14_000, 400
 # Heap per sample of an input: the converter's ring, the block of codes, and the link's buffers.
 _CODE_BYTES = 40
 _COUNTED_STEPS = 3
@@ -30,7 +30,12 @@ def sampling_share(profile: Profile, config: Config) -> float:
     converter, channels = CONVERTERS[adc["type"]], len(adc["channels"])
     cycles = converter.cycles_per_sample + channels * converter.cycles_per_channel
     bus_bits = 8 * (converter.bytes_per_sample + channels * converter.bytes_per_channel)
-    wait_s = bus_bits / converter.spi_hz if bus_bits else channels * profile.adc.conversion_us / 1e6
+    wait_s = channels * profile.adc.conversion_us / 1e6
+    if bus_bits:
+        spi_hz = profile.spi_halved_from_hz or converter.spi_hz
+        while spi_hz > converter.spi_hz:
+            spi_hz //= 2
+        wait_s = bus_bits / spi_hz
     return float(config["rate_hz"] * (cycles / profile.clock_hz + wait_s))
 
 

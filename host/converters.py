@@ -31,8 +31,8 @@ def _mcp(bits: int) -> Converter:
         bits,
         spi_hz=1_000_000,
         bytes_per_channel=3,
-        cycles_per_channel=3_500,
-        cycles_per_sample=18_000,
+        cycles_per_channel=2_800,
+        cycles_per_sample=25_000,
     )
 
 

@@ -35,7 +35,7 @@ _ARCHITECTURES = {
 }
 _VISIT = "myoedge/visit"  # a set that only samples; it is never booted
 _MAIN = b"import myoedge_boot\n\nmyoedge_boot.run()\n"
-_SPARE_BLOCKS = 8  # for folders, the manifest and the boot files
+_SPARE_BLOCKS = 8  # for folders, the manifest and main.py
 _SELF_TEST_PATIENCE = 6
 _FACTS = (
     "[sys.implementation.name, sys.implementation.version[:3], "
@@ -113,6 +113,7 @@ class _Installer:
         """Start whatever the board would start at power-up, if it still listens."""
         self.connection.timeout_s, usual_s = 1.0, self.connection.timeout_s
         with suppress(MyoedgeError):
+            self.repl.interrupt()  # Ctrl-C on the PC may have left it in the middle of a command
             self.repl.restart()
         self.connection.timeout_s = usual_s
 
@@ -136,13 +137,13 @@ class _Installer:
             }
         fresh = {f"{folder}/{p}": data for p, data in files.items() if present.get(p) != wanted[p]}
         sizes = [len(data) for data in fresh.values()]
-        spare = _SPARE_BLOCKS * max(1, 4096 // self._block_bytes // 4)
+        spare = _SPARE_BLOCKS + self._blocks([len(self.disk.boot_source)])
         short = self._blocks(sizes) + spare - self._free_blocks - self._blocks([*stale.values()])
         if short > 0:
             raise MyoedgeError(
                 f"the disk of {self.connection.name} is too full by "
                 f"{short * self._block_bytes / 1000:.0f} kB; remove some of your files from it, "
-                "or train a smaller model"
+                "train a smaller model, or give a Pyboard an SD card"
             )
         # The manifest goes first: from then on the board will not start this folder.
         self.disk.remove(*sorted(stale, key=lambda path: not path.endswith(boot.MANIFEST)))
@@ -217,9 +218,10 @@ def _await_controller(connection: Connection) -> Board:
 
 
 def _install(
-    installer: _Installer, config: Config, own: Files, progress: bool
+    installer: _Installer, config: Config, model: Model, callback: str | None, progress: bool
 ) -> tuple[str, str, int, float]:
-    files = board_files.runtime_for(config, installer.kernels) | own
+    files = board_files.runtime_for(config, model, installer.kernels)
+    files |= board_files.own_files(config, model, callback)
     folder, generation = installer.spare_set()
     written = installer.copy(folder, files, progress)
     tier, step_ms = installer.try_out(folder)
@@ -247,8 +249,8 @@ def flash_over(
         if not config:
             prepare = _checked_config if checks_capacity else board_config
             config = prepare(installer.profile, wiring, model)
-        own = board_files.own_files(config, model, wiring.callback if wiring else None)
-        folder, tier, written, step_ms = _install(installer, config, own, progress)
+        callback = wiring.callback if wiring else None
+        folder, tier, written, step_ms = _install(installer, config, model, callback, progress)
     except BaseException as error:
         installer.leave()
         if isinstance(error, BoardCodeError):
@@ -304,7 +306,7 @@ def open_sampler(
     installer = None
     try:
         installer = _Installer(connection, wiring.profile)
-        files = board_files.runtime_for(config, installer.kernels)
+        files = board_files.runtime_for(config, None, installer.kernels)
         installer.copy(_VISIT, files | board_files.own_files(config, None, None), progress)
         installer.repl.run(f"visitor = load({_VISIT!r})", _SELF_TEST_PATIENCE)
         installer.repl.start("visitor.run()")

@@ -43,6 +43,7 @@ class Profile:
     input_only_pins: list[Pin] = field(default_factory=list)
     pwm: dict[str, list[int]] = field(default_factory=dict)  # by pin: its timer and channel
     pwm_channels: int = 0  # where any pin will do
+    spi_halved_from_hz: int = 0  # where an SPI clock can only be this, halved some times
     firmware: dict[str, Any] = field(default_factory=dict)  # handed to the port's module
 
     @property

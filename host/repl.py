@@ -58,6 +58,9 @@ class Repl:
                 return self.soft_reset()
         self._connection.hung()
 
+    def interrupt(self) -> None:
+        self._connection.write(_INTERRUPT)
+
     def soft_reset(self) -> None:
         self._connection.write(_END)
         self._until(b"soft reboot")

@@ -93,7 +93,7 @@ def stepped_simulator(folder=None, board=None, **options):
 def install(folder, model, wired, profile=None):
     """Write a set straight into a simulator's folder, as `flash` would but sooner."""
     config = board_config(profile or wired.profile, wired, model)
-    files = runtime_for(config, KERNELS) | own_files(config, model, wired and wired.callback)
+    files = runtime_for(config, model, KERNELS) | own_files(config, model, wired and wired.callback)
     manifest = {"generation": 1, "files": {name: fingerprint(data) for name, data in files.items()}}
     write_folder(folder / "myoedge" / "a", files | {"manifest.json": json.dumps(manifest).encode()})
     (folder / "myoedge_boot.py").write_bytes((firmware.SOURCE / "boot.py").read_bytes())

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _CHUNK_US = CHUNK_BYTES * 10 * 1_000_000 // 115_200 + 100  # on the REPL's UART
 _WINDOW_BYTES = 3 * CREDIT_BYTES  # less than a PC's serial driver buffers
-_RELEASED_MS = 24 * 24 * 3600 * 1000
+_RELEASED_MS = 10 * 24 * 3600 * 1000
 
 
 def prepare(firmware: "dict[str, Any]") -> None:  # type: ignore[no-redef]
@@ -46,7 +46,7 @@ class Watchdog:
         self.feed = machine.WDT(timeout=timeout_ms).feed
 
     def release(self) -> None:
-        """It cannot be stopped, but its timeout can be set again: to 24 days."""
+        """It cannot be stopped, but its timeout can be set again: to ten days."""
         machine.WDT(timeout=_RELEASED_MS).feed()
 
 

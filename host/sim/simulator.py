@@ -95,7 +95,7 @@ class Simulator:
                 "machine": _MACHINES.get(self.profile.name, self.profile.machine),
                 "firmware": self.profile.firmware,
                 "timers": self.profile.pwm,
-                "disk_bytes": self.profile.disk_bytes,
+                "disk_bytes": max(self.profile.disk_bytes, 1 << 20),  # a PC's code is larger
                 "row_words": MOST_INPUTS,
                 "realtime": realtime,
                 "waits_for_signal": waits_for_signal,

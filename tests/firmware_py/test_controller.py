@@ -116,9 +116,12 @@ def test_each_gesture_has_its_pose_and_one_with_none_holds():
     codes = rig.codes_of(simulate_gestures(7, rig.RATE_HZ, 3, 1))
     with running(rig.hand_model(), wiring(HAND)) as board:
         steps = play(board, codes)
-    assert [
-        steps[n].outputs["label"] for n in (95, 145, 195, 295)
-    ] == ["fist", "rest", "open", "pinch"]
+    assert [steps[n].outputs["label"] for n in (95, 145, 195, 295)] == [
+        "fist",
+        "rest",
+        "open",
+        "pinch",
+    ]
     assert levels(steps, "fingers")[[95, 195, 295]].tolist() == [2000, 1000, 1400]
     resting = [n for n in range(100, len(steps)) if steps[n].outputs["label"] == "rest"]
     assert all(steps[n].levels == steps[n - 1].levels for n in resting)
