@@ -15,10 +15,16 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 
 # mypy does not follow package-dir, so it reads a tree of links laid out as the installed package.
-types: .venv/installed-dev
+types: .venv/installed-dev build/stubs/machine.pyi
 	mkdir -p build/types/myoedge
 	for path in $(FOLDERS) api/*.py; do ln -sfn "$(CURDIR)/$$path" build/types/myoedge/; done
-	MYPYPATH=build/types $(BIN)/mypy -p myoedge
+	MYPYPATH=build/types $(BIN)/mypy -p myoedge --exclude /sim/inside/
+	$(BIN)/mypy --config-file firmware_py/mypy.ini -p myoedge.firmware_py
+	$(BIN)/mypy --config-file firmware_py/mypy.ini host/sim/inside
+
+# In a folder of their own, or they would hide CPython's modules. 1.26 is the oldest supported.
+build/stubs/machine.pyi: | .venv/installed
+	$(BIN)/pip install --quiet --target build/stubs 'micropython-rp2-stubs==1.26.*'
 
 # torch goes first and by version, so that pip takes a CPU build where it has one.
 .venv/installed: pyproject.toml

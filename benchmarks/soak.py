@@ -2,8 +2,8 @@
 
 python benchmarks/soak.py [--minutes 60] [--converter ads1299|mcp3208|internal]
 
-A Pico's internal ADC has three channels only. The firmware streams every step, and each is checked. It
-exits 1 on any loss, fault or allocation.
+A Pico's internal ADC has three channels only. The firmware streams every step, and each
+is checked. It exits 1 on any loss, fault or allocation.
 """
 
 import argparse

@@ -9,8 +9,8 @@ if sys.implementation.name == "micropython":
     from time import sleep_us, ticks_add, ticks_diff, ticks_us
 else:
 
-    def ticks_us() -> int:  # type: ignore[misc]
-        return time.monotonic_ns() // 1000 & SMALL_INT_MAX
+    def ticks_us() -> int:
+        return time.monotonic_ns() // 1000 & SMALL_INT_MAX  # type: ignore[attr-defined]
 
     def ticks_add(ticks: int, delta: int) -> int:  # type: ignore[misc]
         return ticks + delta & SMALL_INT_MAX

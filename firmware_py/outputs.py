@@ -105,7 +105,7 @@ class Outputs:
     def __init__(self, port: "Any", config: "dict[str, Any]") -> None:
         self._outputs = [Output(port, spec) for spec in config["outputs"]]
         self._frames = MotorFrames(port, config) if config["uart"] else None
-        self._speed_source, self._speed_line = config["speed"] or (None, None)
+        self._speed_output: Any = config["speed"]  # its place and its line, or None
         self._speed = 256
         self._on_decision = self._on_safe = None
         if config["callback"]:
@@ -122,8 +122,9 @@ class Outputs:
             self._on_decision(outputs)  # first, so that nothing has moved if it raises
         for output in self._outputs:
             output.aim(outputs)
-        if self._speed_source is not None:
-            self._speed = position_of(outputs[self._speed_source], self._speed_line) >> 12
+        if self._speed_output:
+            place, line = self._speed_output
+            self._speed = position_of(outputs[place], line) >> 12
         self.is_safe = False
 
     def move(self) -> None:

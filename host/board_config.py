@@ -108,7 +108,11 @@ def _scaling_row(wanted: Input, wired: WiredInput, wiring: Wiring) -> list[int]:
 def _adc(wiring: Wiring, inputs: list[WiredInput], rate_hz: float) -> Config:
     converter = wiring.converter
     channels = sorted(one.channel for one in inputs if not one.is_digital)
-    adc = wiring.adc | {"driver": converter.driver, "bits": converter.bits, "channels": channels}
+    adc: Config = wiring.adc | {
+        "driver": converter.driver,
+        "bits": converter.bits,
+        "channels": channels,
+    }
     adc["code_range"] = converter.code_range
     # A converter that paces itself sends a status word and then all of its channels.
     order: list[Any] = [None, *range(converter.channels)] if converter.rates_hz else channels

@@ -17,17 +17,17 @@ _WINDOW_BYTES = 3 * CREDIT_BYTES  # less than a PC's serial driver buffers
 _RELEASED_MS = 10 * 24 * 3600 * 1000
 
 
-def prepare(firmware: "dict[str, Any]") -> None:  # type: ignore[no-redef]
+def prepare(firmware: "dict[str, Any]") -> None:
     stock.prepare(firmware)
     machine.freq(firmware["clock_hz"])
 
 
-def analog_input(pin: int) -> "Any":  # type: ignore[no-redef]
+def analog_input(pin: int) -> "Any":
     return machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB)
 
 
 def every(rate_hz: float, callback: "Any") -> "Any":
-    timer = machine.Timer(0)
+    timer: Any = machine.Timer(0)  # the stubs take no fractional frequency
     timer.init(mode=machine.Timer.PERIODIC, freq=rate_hz, callback=callback)
     return timer
 
@@ -37,7 +37,7 @@ def uart(spec: "dict[str, Any]") -> "Any":
     return machine.UART(spec["number"], spec["baud"], tx=spec["tx"], rx=spec["rx"])
 
 
-class FallingEdges(stock.FallingEdges):  # type: ignore[no-redef]
+class FallingEdges(stock.FallingEdges):
     options: "dict[str, Any]" = {}
 
 
@@ -50,7 +50,7 @@ class Watchdog:
         machine.WDT(timeout=_RELEASED_MS).feed()
 
 
-class Console(stock.Console):  # type: ignore[no-redef]
+class Console(stock.Console):
     """Polling always says 'ready' here, so this keeps to the UART's pace and the PC's credit."""
 
     def __init__(self) -> None:

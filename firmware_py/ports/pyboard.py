@@ -16,7 +16,7 @@ _WATCHDOG_TICK_MS = 50
 _MOST_TICKS = 1 << 15  # per period of PWM, so that products stay small integers
 
 
-def was_reset_by_watchdog() -> bool:  # type: ignore[no-redef]
+def was_reset_by_watchdog() -> bool:
     return machine.reset_cause() in (machine.WDT_RESET, machine.HARD_RESET)
 
 
@@ -24,7 +24,7 @@ def every(rate_hz: float, callback: "Any") -> "Any":
     return pyb.Timer(_SAMPLING_TIMER, freq=rate_hz, callback=callback)
 
 
-def spi_device(adc: "dict[str, Any]", phase: int) -> "tuple[Any, Any]":  # type: ignore[no-redef]
+def spi_device(adc: "dict[str, Any]", phase: int) -> "tuple[Any, Any]":
     chip_select = machine.Pin(adc["cs"], machine.Pin.OUT, value=1)
     return machine.SPI(adc["spi"], baudrate=adc["spi_hz"], polarity=0, phase=phase), chip_select
 
@@ -52,7 +52,7 @@ class _Pwm:
         self._channel.pulse_width((duty + 1 >> 2) * self._ticks >> 14)
 
 
-pwm_output = _Pwm  # type: ignore[assignment]
+pwm_output = _Pwm
 
 
 class Watchdog:
@@ -76,7 +76,7 @@ class Watchdog:
         self._timer.deinit()
 
 
-class Console(stock.Console):  # type: ignore[no-redef]
+class Console(stock.Console):
     """Standard output waits half a second for each byte once the PC stops reading."""
 
     def __init__(self) -> None:

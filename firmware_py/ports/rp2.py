@@ -15,21 +15,20 @@ _SCRATCH4 = 0x1C
 _ARMED_MARK = 0x6AB73121  # the Pico SDK leaves it there on arming the watchdog
 
 
-def was_reset_by_watchdog() -> bool:  # type: ignore[no-redef]
+def was_reset_by_watchdog() -> bool:
     """A deliberate reset goes through the watchdog as well, but leaves no mark."""
     is_marked = machine.mem32[settings["watchdog_base"] + _SCRATCH4] == _ARMED_MARK
     return is_marked and machine.reset_cause() == machine.WDT_RESET
 
 
 def every(rate_hz: float, callback: "Any") -> "Any":
-    return machine.Timer(
-        -1, mode=machine.Timer.PERIODIC, freq=rate_hz, callback=callback, hard=True
-    )
+    options: dict[str, Any] = {"freq": rate_hz, "hard": True}  # the stubs know neither form
+    return machine.Timer(-1, mode=machine.Timer.PERIODIC, callback=callback, **options)
 
 
 def uart(spec: "dict[str, Any]") -> "Any":
     # Left to itself, the port would also take the UART's usual RX pin from whatever uses it.
-    pins = {"tx": machine.Pin(spec["tx"]), "rx": machine.Pin(spec["rx"])}
+    pins: dict[str, Any] = {"tx": machine.Pin(spec["tx"]), "rx": machine.Pin(spec["rx"])}
     return machine.UART(spec["number"], spec["baud"], **pins)
 
 

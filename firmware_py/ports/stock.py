@@ -52,7 +52,7 @@ def digital_input(pin: "Any") -> "Any":
 def spi_device(adc: "dict[str, Any]", phase: int) -> "tuple[Any, Any]":
     """The bus, and a function that sets chip select."""
     chip_select = machine.Pin(adc["cs"], machine.Pin.OUT, value=1)
-    pins = {name: machine.Pin(adc[name]) for name in ("sck", "mosi", "miso")}
+    pins: dict[str, Any] = {name: machine.Pin(adc[name]) for name in ("sck", "mosi", "miso")}
     bus = machine.SPI(adc["spi"], baudrate=adc["spi_hz"], polarity=0, phase=phase, **pins)
     return bus, chip_select
 
@@ -82,7 +82,8 @@ class Console:
     """The REPL's serial line, without waiting. Ctrl-C stays what it is."""
 
     def __init__(self) -> None:
-        self._read_into, self._write = sys.stdin.buffer.readinto, sys.stdout.buffer.write
+        streams: Any = sys  # the stubs lack their MicroPython forms
+        self._read_into, self._write = streams.stdin.buffer.readinto, streams.stdout.buffer.write
         self._byte = bytearray(1)
         self._output = select.poll()
         self._output.register(sys.stdout, select.POLLOUT)
@@ -101,7 +102,7 @@ class Console:
         when all that is written is whole packets, and then one free byte means a free packet.
         """
         for _ in self._output.ipoll(0):
-            self._write(data, start, CHUNK_BYTES)  # type: ignore[call-arg]
+            self._write(data, start, CHUNK_BYTES)
             return True
         return False
 

@@ -34,7 +34,7 @@ class Line:
             self._start = self._end = 0
         for _ in self._readable.ipoll(0):
             room = min(len(self._incoming), len(self._data) - self._end)
-            count = self._file.readinto(self._incoming, room) or 0  # type: ignore[call-arg]
+            count = self._file.readinto(self._incoming, room) or 0
             is_interrupted = False
             data, end, incoming = self._data, self._end, self._incoming
             for place in range(count):
@@ -81,7 +81,7 @@ class Line:
             if not self.has_room(500 if self.waits_for_pc or not self.is_running_code else 0):
                 world.advance(1000 * _BLOCKED_WRITE_US)
                 break
-            at += self._file.write(data, at, end - at) or 0  # type: ignore[call-arg]
+            at += self._file.write(data, at, end - at) or 0
         return at - start
 
     def send(self, data: "Any", timeout: int) -> int:

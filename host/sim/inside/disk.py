@@ -44,7 +44,7 @@ class _Writing:
 
 class Disk:
     def __init__(self) -> None:
-        self._host = vfs.VfsPosix()
+        self._host = vfs.VfsPosix()  # type: ignore[attr-defined]  # of the Unix port alone
         self._folder = "/"
         self.size_bytes = settings["disk_bytes"]
         self.writes = 0
