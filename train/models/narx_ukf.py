@@ -1,7 +1,7 @@
 """Sun's closed loop: a NARX state model, corrected at each step by an unscented Kalman filter.
 
-Training has three stages: the state model alone, the measurements alone, and then the noise
-levels and the small layers of both, by descent through the filter itself.
+Training has three stages: the measurements alone, the state model alone, and then the noise
+levels and the measurement model, by descent through the filter itself.
 """
 
 from collections.abc import Iterator
@@ -35,8 +35,9 @@ _FILTER_EFFORT = 0.15  # the filter's updates, over the state model's
 
 
 class Filter(nn.Module):
-    """With a `projection`, the measurements are what it makes of the features: a value per target,
-    which the measurement model expects to be near that target. Without, they are the `columns`.
+    """The paper's measurements are the features in `columns`. A `projection` replaces them: it
+    reads them beside the inputs, with which they are correlated, and gives a value per target,
+    which the measurement model expects to be near that target.
     """
 
     def __init__(
@@ -110,16 +111,14 @@ def _train_measurement(
 
 
 def train_filter(job: Job, emg: Tensor, states: States, split: Split, learnt: Mask) -> Filter:
+    # This comes first, so that it is the very network that `mlp` gets from the same seed.
+    projection = None if is_paper(job) else train_perceptron(job, emg, learnt).requires_grad_(False)
     loop = OpenLoop(job, split.columns(split.inputs, emg.shape[1]), states)
     train_tracker(job, loop, emg, states, learnt)
-    columns = split.columns(split.measurements, emg.shape[1])
-    if is_paper(job):
-        network = Filter(job, loop, columns, None)
+    network = Filter(job, loop, split.columns(split.measurements, emg.shape[1]), projection)
+    if projection is None:
         _train_measurement(job, network, emg, states, learnt)
         network.measurement.requires_grad_(False)
-    else:
-        projection = train_perceptron(job, emg, learnt).requires_grad_(False)
-        network = Filter(job, loop, columns, projection)
     # Two networks that have learnt apart err apart, which is what the filter gains from.
     loop.requires_grad_(False)
     train_tracker(job, network, emg, states, learnt, _FILTER_EFFORT)
