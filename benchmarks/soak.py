@@ -53,9 +53,9 @@ def main() -> int:
             simulator.play({one.name: one.values for one in recording.channels}, repeat=True)
             first = board.next_step()
             heaps, unseen, faulty, last = [], 0, 0, first
-            for _ in trange(round(arguments.minutes * 60), unit="s"):
+            for _ in trange(round(arguments.minutes * 6), unit=" x 10 s", disable=None):
                 heaps.append(board.state(with_heap=True).heap_bytes or 0)
-                for _ in range(50):
+                for _ in range(500):
                     last = board.next_step()
                     unseen, faulty = unseen + last.missed, faulty + bool(last.status)
             state = board.state(with_heap=True)

@@ -55,17 +55,19 @@ class Console(stock.Console):
 
     def __init__(self) -> None:
         super().__init__()
-        self._credit = 0
+        self._credit = self._unsent_us = 0
         self._written_at_us = ticks_us()
 
     def write_chunk(self, data: bytearray, start: int) -> bool:
         now_us = ticks_us()
-        if self._credit < CHUNK_BYTES or 0 <= ticks_diff(now_us, self._written_at_us) < _CHUNK_US:
+        elapsed_us = ticks_diff(now_us, self._written_at_us)
+        unsent_us = self._unsent_us - elapsed_us if 0 <= elapsed_us < self._unsent_us else 0
+        if self._credit < CHUNK_BYTES or unsent_us > _CHUNK_US:  # the UART's FIFO holds two
             return False
         if not super().write_chunk(data, start):
             return False
         self._credit -= CHUNK_BYTES
-        self._written_at_us = now_us
+        self._written_at_us, self._unsent_us = now_us, unsent_us + _CHUNK_US
         return True
 
     def grant(self, is_credit: bool) -> None:

@@ -4,6 +4,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from ...export.errors import MyoedgeError
 from ...export.model import Model
@@ -62,7 +63,8 @@ class LinkTarget(Target):
         board = self.board_with(model)
         blocks = counts.reshape(-1, model.program.frames, model.program.inputs)
         board.start_replay(self.options.drive_outputs)
-        return board, [board.feed(block) for block in blocks]
+        shown = tqdm(blocks, "replaying", unit=" steps", leave=False, delay=2, disable=None)
+        return board, [board.feed(block) for block in shown]
 
     def replay(self, model: Model, counts: Integers) -> Replay:
         board, steps = self._replayed(model, counts)

@@ -63,6 +63,17 @@ def test_an_esp32_samples_and_streams_within_its_slow_line():
     assert steps[-1].levels["knee"] is not None
 
 
+def test_an_esp32s3_streams_all_that_it_agrees_to_and_refuses_more():
+    text = rig.wiring_text("", "esp32-s3")
+    with running(None, parse_wiring(text.replace("500.0", "1300"))) as board:
+        assert not any(board.next_step().missed for _ in range(100))
+    with (
+        pytest.raises(MyoedgeError, match="cannot carry 3 channels at 1400 Hz"),
+        running(None, parse_wiring(text.replace("500.0", "1400"))),
+    ):
+        pass
+
+
 @pytest.mark.parametrize("safe", ['"hold"', '"relax"', "5"])
 def test_a_stuck_channel_ends_in_the_safe_state_and_control_returns_without_a_jump(safe):
     codes = with_stuck_channel(knee_codes(4), 60, 120)

@@ -40,6 +40,13 @@ def test_counts_signs_and_channel_order(chip, board_name, channels):
     codes[:5] = np.array([low, high, 0, 1, max(low, -1)])[:, None]
     with rig.running(None, wired(chip, channels, board_name)) as board:
         steps = rig.play(board, codes)
+        board.simulator.play_codes(codes, repeat=True)
+        board.next_step()
+        before = board.state(with_heap=True)
+        while board.next_step().number < before.steps + 5:
+            pass
+        assert board.state(with_heap=True).heap_bytes == before.heap_bytes
+        board.simulator.call("wait_for_pc", False)
     assert np.array_equal(np.vstack([step.codes for step in steps]), codes)
     assert not any(step.status or step.lost_samples for step in steps)
 

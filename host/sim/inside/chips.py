@@ -91,11 +91,8 @@ class Ads129x:
                 code = self._code_of(channel) * self._gains[setting >> 4] // self._wired_gain
                 code = min(max(code, -0x800000), 0x7FFFFF)
             at = 3 + 3 * channel
-            frame[at], frame[at + 1], frame[at + 2] = (
-                code >> 16 & 0xFF,
-                code >> 8 & 0xFF,
-                code & 0xFF,
-            )
+            frame[at], frame[at + 1] = code >> 16 & 0xFF, code >> 8 & 0xFF
+            frame[at + 2] = code & 0xFF
 
     def exchange(self, request: "Any", reply: "Any", mode: int, clock_hz: int) -> None:
         is_heard = self._is_selected and mode == 1
