@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal
 
+from ..export.errors import MyoedgeError
 from ..train.simulation import Floats, band_pickup, emg_from_activation
 from ..train.units import factor, kind_of
 from .link import Board
@@ -21,8 +21,8 @@ _ROWS_AT_ONCE = 50_000
 
 def is_emg(wired: WiredInput) -> bool:
     """Not a switch, a cue, or a sensor of angle or force."""
-    is_electric = wired.unit is None or kind_of(wired.unit) in (None, "voltage", "counts")
-    return is_electric and not wired.is_digital and wired.name != CUE and wired.unit != "%"
+    is_electric = kind_of(wired.unit) in (None, "voltage", "counts")
+    return is_electric and not wired.is_digital and wired.name != CUE
 
 
 def _gesture_muscles(routine: Gestures, time_s: Floats, rng: np.random.Generator) -> Floats:
@@ -67,17 +67,15 @@ def sample_times_s(board: Board, duration_s: float) -> Floats:
     return np.asarray(np.arange(steps * board.frames) / board.rate_hz)
 
 
-def play_codes(board: Board, codes: NDArray[np.float64], repeat: bool = False) -> None:
-    assert board.simulator
+def play_codes(board: Board, codes: Floats, repeat: bool = False) -> None:
+    if not board.simulator:
+        raise MyoedgeError(f"{board.name} samples its own inputs; a simulated muscle needs sim")
     for start in range(0, len(codes), _ROWS_AT_ONCE):
         board.simulator.play_codes(np.rint(codes[start : start + _ROWS_AT_ONCE]), repeat)
 
 
-def perform(board: Board, routine: Routine, *, repeat: bool = False) -> None:
-    """Queue on a `sim` board's inputs the EMG of a simulated muscle that follows `routine`.
-
-    An input that is named as one of the routine's columns, such as `cue`, carries that column.
-    """
+def routine_codes(board: Board, routine: Routine) -> Floats:
+    """An input that is named as one of the routine's columns, such as `cue`, carries that."""
     rng, time_s = np.random.default_rng(routine.seed), sample_times_s(board, routine.duration_s)
     if isinstance(routine, Gestures):
         muscles = _gesture_muscles(routine, time_s, rng)
@@ -88,4 +86,9 @@ def perform(board: Board, routine: Routine, *, repeat: bool = False) -> None:
     for column, wired in zip(codes.T, board.inputs, strict=True):
         if wired.name in asked and wired.name != LABEL:
             column[:] = (asked[wired.name] - wired.offset) / wired.gain
-    play_codes(board, codes, repeat)
+    return codes
+
+
+def perform(board: Board, routine: Routine, *, repeat: bool = False) -> None:
+    """Queue on a `sim` board's inputs the EMG of a simulated muscle that follows `routine`."""
+    play_codes(board, routine_codes(board, routine), repeat)

@@ -12,6 +12,7 @@ import numpy as np
 from ...export.errors import MyoedgeError
 from ...firmware_py import layout
 from ..link import Board, Step
+from ..muscle import is_emg
 from ..wiring_outputs import LEVELS_PER_UNIT
 from .source import Watched
 
@@ -40,6 +41,7 @@ def _describe(board: Board, signal_words: str | None) -> Json:
             {
                 "name": one.name,
                 "unit": one.unit,
+                "is_emg": is_emg(one),
                 "code_size": abs(one.gain),
                 "rails": None if one.is_digital else sorted(codes * one.gain + one.offset),
             }
@@ -86,16 +88,17 @@ def _step_json(board: Board, step: Step) -> Json:
 
 
 class Feed:
-    """The first attempt to open the board raises. After that, a lost link is tried until `close`."""
+    """Raises if the board cannot be opened. A link that is lost later is tried until `close`."""
 
     def __init__(self, watched: Watched) -> None:
         self._watched = watched
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._steps: deque[Json] = deque(maxlen=_KEPT_STEPS)
         self._count = 0  # of all steps so far
-        self._session = 0  # a new one begins whenever the board's clock does
+        self._session = 0  # counts the times that the board was opened
         self._description: Json = {}
         self._link: Json = {}
+        self._heard_at_s = 0.0
         self._held = ExitStack()
         self._thread = threading.Thread(target=self._run, args=[self._open()], daemon=True)
         self._thread.start()
@@ -109,22 +112,25 @@ class Feed:
         with self._lock:
             session, count = place or (None, 0)
             seen = max(0, len(self._steps) - (self._count - count))
-            news = {"link": self._link, "steps": list(islice(self._steps, seen, None))}
+            link = self._link
+            if link["state"] == "live" and self._is_silent():  # even if the thread is held up
+                link = {"state": "silent", "message": "The board has gone quiet."}
+            news = {"link": link, "steps": list(islice(self._steps, seen, None))}
             if session != self._session:
                 news["board"] = self._description
             return news, (self._session, self._count)
 
+    def _is_silent(self) -> bool:
+        return time.monotonic() - self._heard_at_s > _SILENT_AFTER_S
+
     def _open(self) -> Board:
         board = self._held.enter_context(self._watched.open())
-        self._begin_session(board)
-        self._link = {"state": "waiting", "message": "Waiting for the first samples."}
-        return board
-
-    def _begin_session(self, board: Board) -> None:
         with self._lock:
             self._session += 1
             self._description = _describe(board, self._watched.signal_words)
+            self._link = {"state": "waiting"}
             self._steps.clear()
+        return board
 
     def _run(self, board: Board | None) -> None:
         with self._held:
@@ -138,11 +144,9 @@ class Feed:
                     self._closing.wait(_RETRY_S)
 
     def _listen(self, board: Board) -> None:
-        heard_at_s, error, is_restarted = time.monotonic(), None, False
+        self._heard_at_s, error = time.monotonic(), None
         while not self._closing.is_set():
             if steps := board.poll():
-                if is_restarted:
-                    self._begin_session(board)
                 has_raised = any(step.status & layout.STATUS_ERROR for step in steps)
                 error = (error or board.last_error()) if has_raised else None
                 fresh = [_step_json(board, step) for step in steps]
@@ -150,17 +154,19 @@ class Feed:
                     self._steps.extend(fresh)
                     self._count += len(fresh)
                     self._link = {"state": "live", "error": error}
-                heard_at_s, is_restarted = time.monotonic(), False
-            elif time.monotonic() - heard_at_s > _SILENT_AFTER_S:
-                self._wake(board)
-                heard_at_s, is_restarted = time.monotonic(), True
+                    self._heard_at_s = time.monotonic()
+            elif self._is_silent():
+                self._explain_silence(board)
 
-    def _wake(self, board: Board) -> None:
-        """Say why no step comes, and ask again, as a board forgets its stream in a reset."""
-        if self._link["state"] == "live":
-            self._link = {"state": "silent", "message": f"{board.name} has gone quiet."}
-        causes = [*board.faults(board.state().status), board.last_error()]
-        because = "".join(f"; {cause}" for cause in causes if cause)
-        message = f"{board.name} answers, but sends no samples{because}. Check the converter."
-        self._link = {"state": "silent", "message": message}
-        board.start_stream(board.can_stream_samples)
+    def _explain_silence(self, board: Board) -> None:
+        before = board.state()
+        self._closing.wait(_RETRY_S)
+        if board.state().steps == before.steps:
+            causes = [*board.faults(before.status), board.last_error()]
+            because = "".join(f" ({cause})" for cause in causes if cause)
+            message = f"The board answers, but takes no samples{because}. Check its converter."
+            self._link = {"state": "silent", "message": message}
+        elif board.poll():
+            self._heard_at_s = time.monotonic()
+        else:  # it steps and sends nothing; and it may have started with another model
+            raise MyoedgeError(f"{board.name} was reset; if that recurs, check its power supply")

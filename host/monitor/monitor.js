@@ -1,7 +1,7 @@
 // Reads the server's events and keeps the page in step with them.
 // Names come from the user, so they only ever go into textContent.
 
-import { Plot, WINDOW_S, figure, roundUp } from "./plots.js";
+import { Plot, WINDOW_S, figure, roundRange, roundUp, withUnit } from "./plots.js";
 
 const RETRY_MS = 1000;
 const SERVER_SILENT_MS = 4000;
@@ -18,8 +18,9 @@ const LINKS = {
 };
 
 const $ = (id) => document.getElementById(id);
-const withUnit = (text, unit) => (unit ? `${text} ${unit}` : text);
 const milliseconds = (value) => `${value.toFixed(2)} ms`;
+const levelText = (type, level) =>
+  ({ servo: `${level.toFixed(0)} µs`, pwm: `${(100 * level).toFixed(0)}% duty` })[type] ?? `${level}`;
 
 let link = { state: "waiting" };
 let view = null; // all that belongs to one board and one run of its clock
@@ -35,13 +36,13 @@ function write(element, text, tone) {
 function fill(container, template, items) {
   const rows = items.map((item) => {
     const row = $(template).content.firstElementChild.cloneNode(true);
-    const [canvas, value, flag, bar] = ["canvas", ".value", ".pill", ".bar > div"].map((selector) =>
+    const [canvas, value, flag, knob] = ["canvas", ".value", ".pill", ".knob"].map((selector) =>
       row.querySelector(selector),
     );
     row.querySelector("h3").textContent = item.name;
     row.style.setProperty("--lanes", item.labels?.length ?? 0);
     canvas?.setAttribute("aria-label", `${item.name} over time`);
-    return { ...item, row, canvas, value, flag, bar, low: Infinity, high: -Infinity };
+    return { ...item, row, canvas, value, flag, knob, low: Infinity, high: -Infinity };
   });
   $(container).replaceChildren(...rows.map((one) => one.row));
   $(container).style.setProperty("--rows", rows.length);
@@ -60,6 +61,9 @@ function startView(board) {
     outputs: fill("outputs", "row", board.outputs),
     actuators: fill("actuators", "actuator", board.actuators),
   };
+  for (const { row, type, ends } of view.actuators) {
+    row.querySelectorAll(".ends span").forEach((span, n) => write(span, levelText(type, ends[n])));
+  }
   freeze(false);
   const model = board.kind ? `${board.kind} every ${figure(board.period_ms)} ms` : "sampling only";
   write($("board"), `${board.title} on ${board.name} · ${figure(board.rate_hz, 6)} Hz · ${model}`);
@@ -102,6 +106,10 @@ function channelScale(input, place, steps) {
   const pairs = steps.flatMap((step) => step.slices[place]);
   const [low, high] = extent(pairs);
   if (!input.rails) return { middle: 0.5, reach: 0.5 };
+  if (!input.is_emg) {
+    const [from, to] = roundRange(low, high, LEAST_CODES * input.code_size);
+    return { middle: (from + to) / 2, reach: (to - from) / 2 };
+  }
   const middle = median(pairs.map((pair) => (pair[0] + pair[1]) / 2));
   return { middle, reach: roundUp(Math.max(high - middle, middle - low, LEAST_CODES * input.code_size)) };
 }
@@ -110,7 +118,7 @@ function drawChannels(steps, endS) {
   const scales = view.inputs.map((input, place) => channelScale(input, place, steps));
   view.inputs.forEach((input, place) => {
     const isPeer = (other, n) =>
-      n === place || ($("shared").checked && input.rails && other.rails && other.unit === input.unit);
+      n === place || ($("shared").checked && input.is_emg && other.is_emg && other.unit === input.unit);
     const reach = Math.max(...scales.filter((_, n) => isPeer(view.inputs[n], n)).map((one) => one.reach));
     const { middle } = scales[place];
     const plot = new Plot(input.canvas, endS, middle - reach, middle + reach);
@@ -122,7 +130,8 @@ function drawChannels(steps, endS) {
       return step.slices[place].map((pair, n) => [startS + n * sliceS, startS + (n + 1) * sliceS, ...pair]);
     });
     plot.boxes(boxes, "accent");
-    if (input.rails) plot.label(withUnit(`±${figure(reach)}`, input.unit), middle + reach);
+    if (input.is_emg) plot.label(withUnit(`±${figure(reach)}`, input.unit), middle);
+    else plot.labelEnds(input.unit);
   });
 }
 
@@ -145,12 +154,10 @@ function drawOutputs(steps, endS) {
     const points = decided.map((step) => [step.time_s, step.outputs[place] * output.scale + output.offset]);
     [output.low, output.high] = extent([[output.low, output.high], ...points.map(([, v]) => [v, v])]);
     if (!points.length) return;
-    const tick = roundUp(Math.max(output.high - output.low, 100 * Math.abs(output.scale)) / 10);
-    const [low, high] = [Math.floor(output.low / tick) * tick, (Math.floor(output.high / tick) + 1) * tick];
-    const plot = new Plot(output.canvas, endS, low, high);
+    const plot = new Plot(output.canvas, endS, ...roundRange(output.low, output.high, 100 * Math.abs(output.scale)));
     plot.shade(faultyS, view.periodS);
     plot.line(points, 3 * view.periodS);
-    for (const value of [low, high]) plot.label(withUnit(figure(value, 6), output.unit), value);
+    plot.labelEnds(output.unit);
   });
 }
 
@@ -167,7 +174,8 @@ function showChannels(recent) {
   view.inputs.forEach((input, place) => {
     const [low, high] = extent(recent.flatMap((step) => step.slices?.[place] ?? []));
     let text = NOTHING;
-    if (low <= high) text = input.rails ? `${withUnit(figure(high - low, 2), input.unit)} peak to peak` : `${high}`;
+    if (low <= high && input.is_emg) text = `${withUnit(figure(high - low, 2), input.unit)} p–p`;
+    else if (low <= high) text = withUnit(figure(recent.at(-1).slices[place].at(-1)[1]), input.unit);
     const isClipped = input.rails && (low <= input.rails[0] || high >= input.rails[1]);
     const fault = recent.map((step) => step.input_faults[place]).find(Boolean) ?? (isClipped ? "at a rail" : "");
     write(input.value, text);
@@ -185,11 +193,11 @@ function showOutputs(last) {
     const decimals = Math.min(8, Math.max(0, -Math.floor(Math.log10(40 * Math.abs(output.scale)))));
     write(output.value, withUnit((count * output.scale + output.offset).toFixed(decimals), output.unit));
   });
-  view.actuators.forEach(({ type, ends, value, bar }, place) => {
+  view.actuators.forEach(({ type, ends, value, knob }, place) => {
     const level = last?.levels[place];
-    const words = { servo: () => `${level.toFixed(0)} µs`, pwm: () => `${(100 * level).toFixed(0)}% duty` };
-    write(value, last ? (level === null ? "relaxed" : (words[type]?.() ?? `${level}`)) : NOTHING);
-    bar.style.width = `${level == null ? 0 : (100 * (level - ends[0])) / (ends[1] - ends[0])}%`;
+    write(value, last ? (level === null ? "relaxed" : levelText(type, level)) : NOTHING);
+    knob.hidden = !last || level === null;
+    if (!knob.hidden) knob.style.left = `${(100 * (level - ends[0])) / (ends[1] - ends[0])}%`;
   });
   write($("drive-state"), ...(last ? (last.is_safe ? ["Held safe", "warn"] : ["Following", "good"]) : ["Unknown", ""]));
 }

@@ -1,9 +1,14 @@
 // Strip charts on canvases. Time runs from left to right, and ends at `endS`.
 
 export const WINDOW_S = 10;
+const LABEL_MARGIN = 6;
 
 export function figure(value, digits = 3) {
   return String(Number(value.toPrecision(digits)));
+}
+
+export function withUnit(text, unit) {
+  return unit ? `${text} ${unit}` : text;
 }
 
 // The least of 1, 2, 5, 10, 20, ... that is no less than `value`.
@@ -12,9 +17,17 @@ export function roundUp(value) {
   return decade * [1, 2, 5, 10].find((step) => step * decade >= value * 0.999999);
 }
 
+// Round ends that take in `low` and `high`, in steps of about a tenth of their distance or `least`.
+export function roundRange(low, high, least) {
+  const tick = roundUp(Math.max(high - low, least) / 10);
+  const first = Math.floor(low / tick);
+  return [first * tick, Math.max(first + 1, Math.ceil(high / tick)) * tick];
+}
+
 export class Plot {
   constructor(canvas, endS, low, high) {
     const ratio = window.devicePixelRatio;
+    this.ends = [low, high];
     this.width = canvas.clientWidth;
     this.height = canvas.clientHeight;
     canvas.width = Math.round(this.width * ratio); // this also clears it
@@ -22,8 +35,12 @@ export class Plot {
     this.pen = canvas.getContext("2d");
     this.pen.scale(ratio, ratio);
     this.style = getComputedStyle(canvas);
-    this.x = (timeS) => this.width * (1 + (timeS - endS) / WINDOW_S);
+    this.left = parseFloat(this.style.getPropertyValue("--gutter")); // for the labels
+    this.x = (timeS) => this.width + (this.width - this.left) * Math.max(-1, (timeS - endS) / WINDOW_S);
     this.y = (value) => 3 + ((this.height - 6) * (high - value)) / (high - low);
+    this.use("page").beginPath();
+    this.pen.roundRect(this.left, 0, this.width - this.left, this.height, 6);
+    this.pen.fill();
   }
 
   use(colour) {
@@ -68,17 +85,24 @@ export class Plot {
     pen.lineWidth = 1;
     pen.setLineDash(dashes);
     pen.beginPath();
-    pen.moveTo(0, Math.round(this.y(value)) + 0.5);
+    pen.moveTo(this.left, Math.round(this.y(value)) + 0.5);
     pen.lineTo(this.width, Math.round(this.y(value)) + 0.5);
     pen.stroke();
     pen.setLineDash([]);
+  }
+
+  labelEnds(unit) {
+    for (const value of this.ends) this.label(withUnit(figure(value, 4), unit), value);
   }
 
   label(text, value) {
     const y = Math.min(this.height - 9, Math.max(9, this.y(value)));
     this.pen.font = `11px ${this.style.fontFamily}`;
     this.pen.textBaseline = "middle";
-    this.use("page").fillRect(2, y - 7, this.pen.measureText(text).width + 8, 14);
-    this.use("faint").fillText(text, 6, y);
+    this.pen.textAlign = "right";
+    const room = this.left - LABEL_MARGIN;
+    let shown = text.slice(0, 30);
+    while (shown.length > 2 && this.pen.measureText(shown).width > room) shown = `${shown.slice(0, -2)}…`;
+    this.use("faint").fillText(shown, room, y);
   }
 }

@@ -83,7 +83,7 @@ def _train_command(path: Path, routine: Routine, check: SignalCheck) -> str:
 
 
 def _numbered_steps(board: Board, wanted: int) -> Iterator[tuple[int, Step]]:
-    """Each step, with its first sample's number on the board's clock, until `wanted` have passed."""
+    """Each step and its first sample's number on the board's clock, until `wanted` have passed."""
     following, lost = 0, None
     while following < wanted:
         step = board.next_step()
@@ -104,9 +104,10 @@ def _follow(
     board: Board, routine: Routine, file: TakeFile, prompter: Prompter, done: Recorded
 ) -> None:
     wanted = round(routine.duration_s * board.rate_hz)
+    simulated = muscle.routine_codes(board, routine) if board.simulator else None
     board.start_stream()
-    if board.simulator:
-        muscle.perform(board, routine)
+    if simulated is not None:
+        muscle.play_codes(board, simulated)
     for first, step in _numbered_steps(board, wanted):
         assert step.samples is not None
         numbers = np.arange(first, min(first + board.frames, wanted))
@@ -127,6 +128,11 @@ def _sampling(
     timeout_s: float | None,
     prompter: Prompter,
 ) -> Iterator[Board]:
+    if not wiring.profile.runs_micropython:
+        raise MyoedgeError(
+            f"record cannot sample on a {wiring.profile.title}; "
+            "wire the same converter to a board with MicroPython, such as a Pico"
+        )
     with ExitStack() as stack:
         if isinstance(target, str) and is_simulator(target):
             # Its clock waits for the muscle, so that the muscle keeps step with the prompts.
@@ -182,6 +188,8 @@ def record(
     """
     prompter = prompter or Prompter()
     check_writable(path, wiring.source)
+    if Path(path).suffix.lower() not in ("", ".csv", ".txt"):
+        raise MyoedgeError(f"a recording is written as CSV, not as {path}; end its name in .csv")
     headings = _headings(wiring, routine)
     with _sampling(wiring, target, fast, timeout_s, prompter) as board:
         check = check_signal(board, prompter)
@@ -198,7 +206,7 @@ def record(
             try:
                 _follow(board, routine, file, prompter, done)
             except (MyoedgeError, KeyboardInterrupt) as error:
-                if not done.samples:
+                if not file.has_rows:
                     raise
                 done.stopped_by = error
     done.earlier = file.earlier

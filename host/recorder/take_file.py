@@ -51,20 +51,30 @@ class TakeFile:
         self._head = "".join(f"# {line}\n" for line in comments) + _as_csv([headings])
         self._file: BinaryIO | None = None
 
-    def _open(self) -> BinaryIO:
+    @property
+    def has_rows(self) -> bool:
+        return self._file is not None
+
+    def _begin(self, text: str) -> None:
         path = self.path.resolve() if self.path.is_symlink() else self.path
         if path.is_file():
             names = (path.with_name(f"{path.name}.{number}.old") for number in count(1))
             self.earlier = path.rename(next(one for one in names if not one.exists()))
-        return path.open("wb")
+        try:
+            path.write_bytes((self._head + text).encode())
+            self._file = path.open("ab")
+        except BaseException:
+            if self.earlier:
+                self.earlier.replace(path)
+            raise
 
     def write(self, rows: Iterable[Sequence[Any]]) -> None:
-        text = _as_csv(rows)
         try:
             if self._file is None:
-                self._file, text = self._open(), self._head + text
-            self._file.write(text.encode())
-            self._file.flush()
+                self._begin(_as_csv(rows))
+            else:
+                self._file.write(_as_csv(rows).encode())
+                self._file.flush()
         except OSError as error:
             raise MyoedgeError(
                 f"cannot write {self.path}: {error.strerror}; choose another place with -o"
@@ -73,7 +83,7 @@ class TakeFile:
     def close(self) -> None:
         """Only now is it synced, as that can take longer than the board's buffer lasts."""
         if self._file:
-            with suppress(OSError):  # a pipe has nothing to sync
+            with suppress(OSError):  # not every file system can
                 os.fsync(self._file.fileno())
             with suppress(OSError):  # `write` has told of a full disk
                 self._file.close()

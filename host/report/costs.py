@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ...export.errors import MyoedgeError
 from ...export.model import Model
 from .. import capacity, footprint
 from ..bench import bench
@@ -23,26 +24,23 @@ class BoardCost:
     step_ms: float | None = None  # the worst that was counted
     latency_ms: float | None = None  # with the control loop round it
     counted: dict[str, Any] | None = None  # what `bench` gives for its core
-
-    def shortfalls(self, period_ms: float) -> list[str]:
-        limits = [
-            ("too little RAM", self.ram_bytes, self.profile.heap_bytes),
-            ("too little flash", self.flash_bytes, self.profile.disk_bytes),
-            ("too slow", self.latency_ms, period_ms),
-        ]
-        return [words for words, needed, limit in limits if needed and needed > limit]
+    refusal: str | None = None  # why `flash` would not put the model there
 
 
 def _cost(model: Model, profile: Profile, counted: dict[str, Any] | None) -> BoardCost:
     if not profile.runs_micropython:
         return BoardCost(profile)
-    config = board_config(profile, None, model)
+    config, step_ms, latency_ms, refusal = board_config(profile, None, model), None, None, None
+    if counted:
+        step_ms = counted["time_ms"]["worst"] * counted["clock_hz"] / profile.clock_hz
+        latency_ms = capacity.latency_ms(profile, config, step_ms)
+    try:
+        capacity.check_capacity(profile, config, model)
+    except MyoedgeError as error:
+        refusal = str(error)
     ram_bytes = footprint.ram_bytes(model, counted["tier"] if counted else "viper")
-    if not counted:
-        return BoardCost(profile, ram_bytes, footprint.flash_bytes(model))
-    step_ms = counted["time_ms"]["worst"] * counted["clock_hz"] / profile.clock_hz
-    latency_ms = capacity.latency_ms(profile, config, step_ms)
-    return BoardCost(profile, ram_bytes, counted["flash_bytes"], step_ms, latency_ms, counted)
+    flash_bytes = footprint.flash_bytes(model)
+    return BoardCost(profile, ram_bytes, flash_bytes, step_ms, latency_ms, counted, refusal)
 
 
 def board_costs(model: Model) -> list[BoardCost]:
