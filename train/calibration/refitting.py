@@ -1,0 +1,102 @@
+"""Fitting an `lda` or a `wknn` again, to the clips mixed with what it remembers of its training."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from sklearn.cluster import KMeans
+
+from ...export import ops, quantize
+from ...export.model import Model
+from ...export.program import Builder
+from ...export.reference import Reference
+from ..features import FEATURE_BITS
+from ..models._discriminant import Scatter
+from ..takes import Take
+from .examples import Rows, Stage, first_dense, rows_of
+from .levels import Floats, classes_of
+
+_CLIP_SHARE = 0.5
+_EFFORTS = (-0.5, 0.5)  # natural logarithms of gains
+_CHANNEL_DRIFT = 0.1
+_SHRINKAGE = 0.02
+_LEAST_VARIANCE = 1e-3
+_MOST_CLUSTERED = 1500  # rows of the clips, for each class
+
+
+def _varied(model: Model, stage: Stage, takes: Sequence[Take]) -> Rows:
+    """The settled rows of the clips, also as other efforts and gains would have made them."""
+    rng, parts = np.random.default_rng(model.notes["settings"]["seed"]), []
+    for effort in (0, *_EFFORTS):
+        for take in takes:
+            gains = np.exp(effort + rng.normal(0, _CHANNEL_DRIFT * bool(effort), len(model.inputs)))
+            pairs = zip(model.inputs, gains, strict=True)
+            inputs = tuple(replace(one, scale=one.scale / gain) for one, gain in pairs)
+            parts.append(rows_of(replace(model, inputs=inputs), stage, [take]))
+    rows = Rows.joined(parts)
+    return rows.only(rows.known & rows.settled)
+
+
+def _by_class(model: Model, replay: Rows, clips: Rows) -> list[tuple[Floats, Floats]]:
+    """For each class, its examples and their weights."""
+    groups = []
+    for place in range(len(classes_of(model))):
+        old, new = (rows.features[rows.truth == place] for rows in (replay, clips))
+        new = new[:: 1 + len(new) // _MOST_CLUSTERED]
+        shares = [(1 - _CLIP_SHARE) / max(1, len(old)), _CLIP_SHARE / max(1, len(new))]
+        groups.append((np.vstack([old, new]) * 1.0, np.repeat(shares, [len(old), len(new)])))
+    return groups
+
+
+def _with_op(model: Model, number: int, op: ops.Op) -> Model:
+    changed = (*model.program.ops[:number], op, *model.program.ops[number + 1 :])
+    return replace(model, program=replace(model.program, ops=changed))
+
+
+def _discriminant(model: Model, groups: list[tuple[Floats, Floats]]) -> Model:
+    one, (number, old) = 2**FEATURE_BITS, first_dense(model)
+    means = np.array([np.average(x / one, axis=0, weights=weights) for x, weights in groups])
+    spreads = [np.atleast_2d(np.cov(x.T / one, aweights=w, bias=True)) for x, w in groups]
+    within = np.mean(spreads, axis=0)
+    ridge = max(_SHRINKAGE * np.diag(within).mean(), _LEAST_VARIANCE)
+    weights, biases = Scatter(means, within + ridge * np.eye(len(within))).log_odds()
+    excess = max(1.0, abs(weights).max() / quantize.WEIGHT_MAX)
+    scratch = Builder(1, old.x.size)
+    quantize.dense(
+        scratch,
+        scratch.input,
+        weights / excess,
+        biases / excess,
+        in_bits=FEATURE_BITS,
+        out_bits=FEATURE_BITS,
+    )
+    new = scratch.ops[-1]
+    assert isinstance(new, ops.Dense)
+    return _with_op(model, number, replace(old, weights=new.weights, scaling=new.scaling))
+
+
+def _prototypes(model: Model, groups: list[tuple[Floats, Floats]]) -> Model:
+    """The projection stays, and each class keeps its number of prototypes."""
+    program, projection = model.program, first_dense(model)[1]
+    scratch = Builder(1, projection.x.size)
+    projected = scratch.dense(
+        scratch.input, projection.weights, *projection.scaling.T, projection.low, projection.high
+    )
+    reference = Reference(scratch.finish(projected, projected))
+    number, old = next((n, op) for n, op in enumerate(program.ops) if isinstance(op, ops.Distance))
+    lookup = next(op for op in program.ops[number:] if isinstance(op, ops.Pick))
+    table = program.ops[lookup.x.source]
+    assert isinstance(table, ops.Constant)
+    centres, seed = old.centres.copy(), model.notes["settings"]["seed"]
+    for place, (features, weights) in enumerate(groups):
+        own = table.values[:, 0] == place
+        points = reference.run(features.astype(np.int64), projected)[0]
+        if len(np.unique(points, axis=0)) > own.sum():
+            clusters = KMeans(own.sum(), n_init=1, max_iter=30, random_state=seed)
+            centres[own] = clusters.fit(points, sample_weight=weights).cluster_centers_.round()
+    return _with_op(model, number, replace(old, centres=centres))
+
+
+def refitted(model: Model, stage: Stage, replay: Rows, takes: Sequence[Take]) -> Model:
+    groups = _by_class(model, replay, _varied(model, stage, takes))
+    return (_discriminant if model.kind == "lda" else _prototypes)(model, groups)
