@@ -10,6 +10,7 @@ from ..export.errors import MyoedgeError, MyoedgeWarning
 from ..export.model import Model
 from ..export.proof import prove
 from . import metrics
+from .calibration.memory import with_memory
 from .channel_choice import choose_channels
 from .job import Job
 from .kinds import Kind, find_kind
@@ -94,6 +95,7 @@ def start_job(
 def fit_takes(takes: Sequence[Take], settings: Settings, progress: bool = False) -> Model:
     kind, job = start_job(takes, settings, progress)
     ranking: list[str] = []
+    recorded = takes
     if settings.channels:
         takes, ranking = choose_channels(job, settings.channels)
         with warnings.catch_warnings():
@@ -107,7 +109,7 @@ def fit_takes(takes: Sequence[Take], settings: Settings, progress: bool = False)
     notes = model.notes | {"settings": asdict(settings), "validation": validation}
     if ranking:
         notes["findings"] = ranking + notes.get("findings", [])
-    return replace(model, notes=notes)
+    return with_memory(replace(model, notes=notes), recorded)
 
 
 def train_model(
