@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import joblib
 import numpy as np
@@ -111,12 +111,11 @@ def _candidate(settings: Settings, trials: Sequence[_Trial]) -> Candidate:
     )
 
 
-@contextmanager
-def _workers(jobs: int, scheduler: str | None) -> Iterator[None]:
-    if not scheduler:
-        with joblib.parallel_config(n_jobs=jobs):
-            yield
-        return
+def _through_joblib(tasks: Sequence[Any], jobs: int) -> Iterator[_Trial]:
+    yield from joblib.Parallel(jobs, return_as="generator", batch_size=1)(tasks)
+
+
+def _on_cluster(tasks: Sequence[Any], scheduler: str) -> Iterator[_Trial]:
     try:
         from distributed import Client
 
@@ -128,10 +127,14 @@ def _workers(jobs: int, scheduler: str | None) -> Iterator[None]:
             f"no Dask scheduler answers at {scheduler}; check the address, as in tcp://host:8786"
         ) from None
     with client:
-        if not client.nthreads():
+        threads = sum(client.nthreads().values())
+        if not threads:
             raise MyoedgeError(f"the Dask scheduler at {scheduler} has no workers; start some")
-        with joblib.parallel_config("dask", n_jobs=-1):
-            yield
+        if threads == 1:  # joblib would run the jobs in this process instead
+            yield from (client.submit(task, *given).result() for task, given, _ in tasks)
+            return
+        with joblib.parallel_config("dask"):
+            yield from _through_joblib(tasks, -1)
 
 
 def _load_with_repetitions(
@@ -202,9 +205,9 @@ def compare(
         for settings in candidates
         for fold in range(count)
     ]
-    with _workers(min(len(tasks), jobs or min(joblib.cpu_count(), _MOST_JOBS)), scheduler):
-        running = joblib.Parallel(return_as="generator", batch_size=1)(tasks)
-        trials = list(tqdm(running, "Comparing", len(tasks), leave=False, disable=not progress))
+    jobs = min(len(tasks), jobs or min(joblib.cpu_count(), _MOST_JOBS))
+    running = _on_cluster(tasks, scheduler) if scheduler else _through_joblib(tasks, jobs)
+    trials = list(tqdm(running, "Comparing", len(tasks), leave=False, disable=not progress))
     for message in dict.fromkeys(message for trial in trials for message in trial.warned):
         warn(message)
     found = [_candidate(one, trials[n * count :][:count]) for n, one in enumerate(candidates)]

@@ -1,6 +1,7 @@
 """A model's decisions on a recording, from the integer reference."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,7 @@ class Decisions:
 
 def input_counts(inputs: tuple[Input, ...], take: Take) -> Integers:
     """The take as a model's input. A measured target holds its last value through a gap."""
-    columns = []
+    columns: list[NDArray[Any]] = []
     for one in inputs:
         if one.role == "emg":
             columns.append(take.emg[:, take.emg_names.index(one.name)])

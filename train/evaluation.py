@@ -64,7 +64,7 @@ def _confusion(model: Model, true: NDArray[Any], decoded: NDArray[Any]) -> Confu
 
 def _changes_per_s(model: Model, takes: Sequence[Take], decided: Sequence[Decisions]) -> float:
     columns = [number for number, one in enumerate(model.outputs) if one.target]
-    changes = 0
+    changes = 0.0
     for made in decided:
         for steps in np.diff(made.counts[:, columns], axis=0).T:
             moves = np.sign(steps[steps != 0])

@@ -108,7 +108,7 @@ def fit_takes(takes: Sequence[Take], settings: Settings, progress: bool = False)
     prove(model.program)
     notes = model.notes | {"settings": asdict(settings), "validation": validation}
     if ranking:
-        notes["findings"] = ranking + notes.get("findings", [])
+        notes["findings"] = ranking + model.notes.get("findings", [])
     return with_memory(replace(model, notes=notes), recorded)
 
 

@@ -107,12 +107,13 @@ def test_one_failing_candidate_does_not_lose_the_others():
     assert "--channels 9" in bad.error
 
 
-def test_a_dask_cluster_takes_the_jobs(monkeypatch):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_dask_cluster_takes_the_jobs(workers, monkeypatch):
     distributed = pytest.importorskip("distributed")
     here = comparison.compare([gestures()], LABEL, LDA, folds=3, jobs=1)
     monkeypatch.setattr(comparison, "fit_takes", None)  # so that this process cannot train
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=1, **local) as cluster:
+    with distributed.LocalCluster(n_workers=workers, **local) as cluster:
         address = cluster.scheduler_address
         assert comparison.compare([gestures()], LABEL, LDA, folds=3, scheduler=address) == here
 

@@ -48,7 +48,7 @@ def log_standardised(job: Job, examples: Examples) -> tuple[Examples, Floats]:
     """Also a row for each gain that may drift, as the recordings seldom show: its usual effect."""
     caution, floors = _caution(job), np.zeros_like(examples.values[:1])
     if caution.floor_quantile is not None:
-        floors = np.quantile(examples.values, [caution.floor_quantile], axis=0)
+        floors = np.quantile(examples.values, [caution.floor_quantile], axis=0).round().astype(int)
 
     def logarithm(builder: Builder, x: View) -> View:
         return features.logarithm(builder, x, floors)

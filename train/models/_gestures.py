@@ -88,7 +88,7 @@ def _pairs(job: Job) -> Iterator[tuple[View, list[tuple[int, ...]]]]:
         if apart > max(1, (len(live) - 1) // 2) or 2 * apart * own.size > _PAIRED_SAMPLES:
             return
         other = builder.stack([own[apart:, :], own[:apart, :]], "neighbours")
-        channels = list(zip(live.tolist(), np.roll(live, -apart).tolist(), strict=True))
+        channels = [tuple(pair) for pair in np.c_[live, np.roll(live, -apart)].tolist()]
         for kind in (CombineKind.ADD, CombineKind.SUBTRACT):
             yield builder.combine(kind, own, other, 1, -SIGNAL_MAX, SIGNAL_MAX, "pair"), channels
 
