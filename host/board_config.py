@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, replace
 from typing import Any, NoReturn
 
+from ..export import ops
 from ..export.errors import MyoedgeError, warn
 from ..export.model import Input, Model, Output
 from ..firmware_py.protocol import FULL_POSITION
@@ -232,6 +233,9 @@ def board_config(profile: Profile, wiring: Wiring | None, model: Model | None) -
         outputs = [{key: getattr(one, key) for key in kept} for one in model.outputs]
         config["model"] = {"kind": model.kind, "outputs": outputs}
     if model and wiring:
+        # A cued decision must not rest on samples from before a fault had cleared.
+        waits = [op.samples // frames + 1 for op in model.program.ops if isinstance(op, ops.Cue)]
+        config["safety"]["recovery_steps"] = max([config["safety"]["recovery_steps"], *waits])
         rows = [_scaling_row(*pair, wiring) for pair in zip(model.inputs, inputs, strict=True)]
         config["scaling"] = [word for row in rows for word in row]
         config["outputs"] = [_output(one, model, wiring) for one in wiring.outputs]

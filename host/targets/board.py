@@ -61,10 +61,8 @@ class LinkTarget(Target):
 
     def _replayed(self, model: Model, counts: Integers) -> tuple[Board, list[Step]]:
         board = self.board_with(model)
-        blocks = counts.reshape(-1, model.program.frames, model.program.inputs)
         board.start_replay(self.options.drive_outputs)
-        shown = tqdm(blocks, "replaying", unit=" steps", leave=False, delay=2, disable=None)
-        return board, [board.feed(block) for block in shown]
+        return board, _feed(board, counts)
 
     def replay(self, model: Model, counts: Integers) -> Replay:
         board, steps = self._replayed(model, counts)
@@ -85,34 +83,39 @@ class LinkTarget(Target):
 
     def measure(self, model: Model, counts: Integers) -> Measurement:
         board = self.board_with(model)
-        details: dict[str, Any] = {"tier": board.info["tier"]}
-        allocated = None
-        if board.config["adc"]:
+        tier, is_live = board.info["tier"], bool(board.config["adc"])
+        if is_live:
             how = "from the last live sample to the outputs"
-            board.end_replay()
+            board.start_stream(samples=False)
             before = board.state(with_heap=True)
-            stream = board.steps(samples=False)
-            next(stream)  # counting the heap may have held this one up
+            stream = (step for step in iter(board.next_step, None) if step.number > before.steps)
             steps = list(islice(stream, max(2, len(counts) // board.frames)))
             board.stop_stream()
-            after = board.state(with_heap=True)
-            if before.heap_bytes is not None and after.heap_bytes is not None:
-                allocated = abs(after.heap_bytes - before.heap_bytes)  # less means it collected
-            details |= _sampling(board, steps)
         else:
             how = "from each replayed block to its decision, as there is no wiring"
-            steps = self._replayed(model, counts)[1]
+            board.start_replay()
+            before = board.state(with_heap=True)
+            steps = _feed(board, counts)
+        heaps = before.heap_bytes, board.state(with_heap=True).heap_bytes
+        allocated = None
+        # A replay's checksums allocate on a 32-bit board, which says nothing of control.
+        if heaps[0] is not None and heaps[1] is not None and (is_live or board.simulator):
+            allocated = abs(heaps[1] - heaps[0])  # a smaller heap means that it was collected
         return Measurement(
             f"{self.basis(board)}, {how}",
             [step.latency_ms for step in steps],
-            footprint.ram_bytes(model, board.info["tier"])
-            if board.profile.core and not board.simulator
-            else None,
-            footprint.flash_bytes(model) if board.profile.runs_micropython else None,
+            footprint.ram_bytes(model, tier if tier in ("dsp", "viper") else "thumb"),
+            footprint.flash_bytes(model),
             allocated,
-            details,
+            {"tier": tier} | (_sampling(board, steps) if is_live else {}),
             board.config["safety"]["deadline_us"] / 1000,
         )
+
+
+def _feed(board: Board, counts: Integers) -> list[Step]:
+    blocks = counts.reshape(-1, board.frames, counts.shape[1])
+    shown = tqdm(blocks, "replaying", unit=" steps", leave=False, delay=2, disable=None)
+    return [board.feed(block) for block in shown]
 
 
 def _sampling(board: Board, steps: list[Step]) -> dict[str, Any]:

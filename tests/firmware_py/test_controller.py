@@ -159,6 +159,16 @@ def test_a_cued_model_takes_its_cue_from_a_pin_and_moves_on_between_decisions():
     assert steps[64].levels["fingers"] is None and steps[-1].levels["fingers"] == 2000
 
 
+def test_a_cued_decision_that_saw_a_fault_is_not_acted_on():
+    recording = simulate_gestures(2, rig.RATE_HZ, 3, 1)
+    codes = with_stuck_channel(rig.codes_of(recording), 45, 52, 2048)
+    wired = wiring(HAND, inputs="cue = { pin = 15, digital = true }")
+    with running(rig.hand_model(early_ms=300), wired) as board:
+        steps = play(board, np.column_stack([codes, recording.channels[-1].values]))
+    assert steps[51].status and steps[65].is_decision and not any(s.status for s in steps[54:])
+    assert steps[-1].is_safe
+
+
 def test_motor_frames_carry_the_levels_and_say_when_they_are_safe():
     text = """
     [uart]
