@@ -58,6 +58,12 @@ def model_ms(profile: Profile, model: Model) -> float:
     return float(np.max(found.step_ms) * found.details["clock_hz"] / profile.clock_hz)
 
 
+def ram_bytes(profile: Profile, config: Config, model: Model) -> int:
+    """The heap that the model and the buffers for its input take."""
+    tier = {"cortex-m0": "thumb", "cortex-m4": "dsp"}.get(profile.core or "", "viper")
+    return int(footprint.ram_bytes(model, tier) + _CODE_BYTES * config["frames"] * config["width"])
+
+
 def check_latency(profile: Profile, config: Config, step_ms: float, how: str) -> None:
     """Refuse a model whose step, which takes `step_ms`, would miss the deadline."""
     needed_ms = latency_ms(profile, config, step_ms)
@@ -103,8 +109,7 @@ def check_capacity(profile: Profile, config: Config, model: Model | None) -> Non
     _check_uart(config)
     if not (model and profile.runs_micropython):
         return
-    tier = {"cortex-m0": "thumb", "cortex-m4": "dsp"}.get(profile.core or "", "viper")
-    needed = footprint.ram_bytes(model, tier) + _CODE_BYTES * config["frames"] * config["width"]
+    needed = ram_bytes(profile, config, model)
     if needed > profile.heap_bytes:
         raise MyoedgeError(
             f"the model is too big for the {profile.title}: it needs {needed / 1000:.0f} kB of RAM "

@@ -3,6 +3,7 @@
 import argparse
 
 from ...export.atomic import check_writable
+from ...export.errors import MyoedgeError
 from ...train.kinds import kind_names
 from ...train.settings import FEATURES
 from . import _settings
@@ -24,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--features", type=_settings.feature_names, help=f"some of {','.join(FEATURES)}")
     add("--window", dest="window_ms", type=float, metavar="MS", help="the features' window")
     _settings.add_model_arguments(group)
+    add = parser.add_argument_group("fitting a board").add_argument
+    add("--board", metavar="NAME", help="pick the most accurate --size that fits, such as pico")
+    add("--budget", type=float, metavar="MS", help="the most time per decision (half the period)")
     _settings.add_steadiness_arguments(parser)
     add_reading_arguments(parser)
 
@@ -35,9 +39,18 @@ def run(arguments: argparse.Namespace) -> int:
 
     settings = _settings.settings(arguments)
     check_writable(arguments.output, *arguments.files)
-    model = train_model(
-        arguments.files, columns(arguments), settings, read_options(arguments), progress=True
-    )
+    files, chosen, options = arguments.files, columns(arguments), read_options(arguments)
+    if arguments.board is not None:
+        from ..sizing import train_for_board
+
+        board, budget_ms = arguments.board, arguments.budget
+        model = train_for_board(
+            files, chosen, board, settings, options, budget_ms=budget_ms, progress=True
+        )
+    elif arguments.budget is not None:
+        raise MyoedgeError("--budget is a time on some board; give --board too")
+    else:
+        model = train_model(files, chosen, settings, options, progress=True)
     save_model(model, arguments.output)
     for line in model.notes.get("findings", []):
         print(line)
