@@ -142,7 +142,7 @@ def train_for_board(
     lines.append(
         f"Chose --size {chosen.size:g}: RAM and time per decision are {chosen.cost}, {basis}."
         if profile.runs_micropython
-        else f"Chose --size {chosen.size:g}. For its time, run 'myoedge bench --target pi' on the Pi."
+        else f"Chose --size {chosen.size:g}. For its time, run bench --target pi on the Pi."
     )
     notes = chosen.model.notes
     findings = notes.get("findings", []) + lines
