@@ -18,6 +18,7 @@ import public_data
 from myoedge.export.errors import MyoedgeError
 from myoedge.export.model import Model
 from myoedge.train import metrics
+from myoedge.train.calibration.adaptation import calibrate
 from myoedge.train.prediction import takes_for
 from myoedge.train.settings import Settings
 from myoedge.train.training import train_model
@@ -39,6 +40,15 @@ def _pooled_over_horizons(model: Model, case: Case) -> Figures:
     pairs = metrics.true_and_decoded(model, takes_for(model, case.test, with_truth=True), scored)
     errors = [np.subtract(*pairs[f"knee+{ahead_ms}ms"]) for ahead_ms in range(100, 1001, 100)]
     return {"rmse": float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))}
+
+
+def _around_calibration(model: Model, case: Case) -> Figures:
+    """Balanced accuracy before and after, and the calibration's user and system time."""
+    started_s = time.process_time()
+    calibrated = calibrate(model, case.clips).model
+    cpu_s = time.process_time() - started_s
+    before, after = (_mean_over_outputs(x, case)["balanced_accuracy"] for x in (model, calibrated))
+    return {"before": before, "after": after, "s": cpu_s}
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,12 @@ PROTOCOLS = {
     "angles": Protocol(public_data.angles, ("cc", "nrmse"), "TCN 0.970, 0.077"),
     "steady": Protocol(public_data.steady, ("balanced_accuracy",), "log LDA 0.829"),
     "early": Protocol(public_data.early, ("accuracy",), "LDA 0.792"),
+    "redonned": Protocol(
+        public_data.redonned, ("before", "after", "s"), "LDA anew 0.858", score=_around_calibration
+    ),
+    "unturned": Protocol(
+        public_data.unturned, ("before", "after", "s"), "", score=_around_calibration
+    ),
 }
 ROWS = [
     Row("fingers", "tcn", "0.85"),
@@ -88,6 +104,12 @@ ROWS = [
     Row("early", "lda"),
     Row("early", "fuzzy", "above plain"),
     Row("early", "fuzzy", variant="plain", settings={"tune": False}),
+    Row("redonned", "tcn", "0.93"),
+    Row("redonned", "wknn"),
+    Row("redonned", "lda"),
+    Row("unturned", "tcn", "no lower"),
+    Row("unturned", "wknn", "no lower"),
+    Row("unturned", "lda", "no lower"),
 ]
 _LINE = "{:9} {:12} {:9} {:38} {:13} {:17} {:>11}"
 

@@ -5,7 +5,7 @@ and the training part is split in the same spirit, so that defaults can be chose
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ MYO_RATE_HZ = 200
 Table = dict[str, NDArray[Any]]  # columns by name
 Mask = NDArray[np.bool_]
 
+_CLIP_ROWS = 1990
 _GLOVE_SENSORS = (2, 3, 5, 6, 8, 9, 12, 13, 16, 17)
 _MOVEMENTS = ("abd0", "flx2", "flx0", "shrug2", "shrug0", "abd2")
 _MARKER = ("centelbow_x", "centelbow_y", "centelbow_z")
@@ -36,6 +37,7 @@ class Case:
     columns: Columns
     settings: dict[str, Any] = field(default_factory=dict)  # the flags that the task itself needs
     scored: list[Mask] | None = None  # for each test recording, the samples that count
+    clips: list[Recording] = field(default_factory=list)  # to calibrate on before the test
 
 
 def recording(name: str, table: Table, rate_hz: float, rows: slice = slice(None)) -> Recording:
@@ -188,3 +190,22 @@ def steady(folder: Path, validate: bool = False) -> Iterator[Case]:
 
 def early(folder: Path, validate: bool = False) -> Iterator[Case]:
     return _myo(folder, validate, cued=True)
+
+
+def redonned(folder: Path, validate: bool = False, turn: int = 1) -> Iterator[Case]:
+    """Validation trains on session 1, and calibrates and scores on session 2."""
+    for case in steady(folder, validate):
+        files = myo_session(folder, case.name, 2 if validate else 3)
+        for rows in files:
+            rows[:, :8] = np.roll(rows[:, :8], turn, axis=1)
+        stream = np.vstack([rows[_CLIP_ROWS:] for rows in files])
+        yield replace(
+            case,
+            clips=[myo_recording(f"clip {n}", rows[:_CLIP_ROWS]) for n, rows in enumerate(files)],
+            test=[myo_recording(case.name, stream)],
+            scored=[settled(stream[:, 8])],
+        )
+
+
+def unturned(folder: Path, validate: bool = False) -> Iterator[Case]:
+    return redonned(folder, validate, turn=0)
