@@ -17,16 +17,17 @@ from ...export.program import Builder
 from ..features import FEATURE_BITS, FEATURE_MAX
 from ..job import Job, Mask
 from ._descent import descend, scaled, squared_error, updates_for
-from ._episodes import Replay, as_tensor
+from ._episodes import NOW, Replay, as_tensor
 from ._layers import ONE, Floats, SteadyDropout, as_array, lower_linear, pick_columns, variation_for
 
 _EMG_WIDTH, _STATE_WIDTH = 128, 32
-_FIRST_PULL = 0.25
+_FIRST_PULL = 0.35
 _VELOCITY_SPAN_MS = 40  # on either side
 _VELOCITY_WEIGHT = 0.1
-_BATCH, _CHUNK, _CHUNKS = 128, 6, 3
+_BATCH, _CHUNK, _CHUNKS = 128, 6, 4
 _START_ERROR = 0.2
-_UPDATES, _MOST_UPDATES = 1100, 2500
+_UPDATES, _MOST_UPDATES = 1000, 4000
+_LOOP_EFFORT, _LOOP_RATE = 0.3, 0.003
 _RATE, _DECAY = 0.01, 0.3
 
 
@@ -64,6 +65,7 @@ class StateModel(nn.Module):
         self.dropout = SteadyDropout()
         self.from_emg = nn.Linear(wide, narrow)
         self.from_state = nn.Linear(size, narrow, bias=False)
+        nn.init.zeros_(self.from_state.weight)
         self.estimate = nn.Linear(narrow, size)
         self.pulls = nn.Parameter(torch.full((size,), _FIRST_PULL).logit())
         self.coasting = as_tensor(np.diag(states.velocity_scales, size // 2))
@@ -140,8 +142,43 @@ class OpenLoop(nn.Module):
         return state
 
 
+def _state_error(found: Tensor, true: Tensor) -> Tensor:
+    places, velocities = map(squared_error, found.chunk(2, dim=-1), true.chunk(2, dim=-1))
+    return places + _VELOCITY_WEIGHT * velocities
+
+
+def _replay(job: Job, states: States, learnt: Mask) -> Replay:
+    return Replay(job, learnt, np.isfinite(states.table).any(axis=1), variation_for(job))
+
+
+def train_open_loop(
+    job: Job, columns: Integers, emg: Tensor, states: States, learnt: Mask
+) -> OpenLoop:
+    """The EMG layers learn first, without feedback, or the network would lean on its state."""
+    network, replay = OpenLoop(job, columns, states), _replay(job, states, learnt)
+    table = as_tensor(states.table)
+
+    def losses() -> Iterator[Tensor]:
+        while True:
+            episodes = replay.draw(2 * _BATCH)
+            drive = network.drive(episodes.emg(emg, NOW, job.signal.rows))[0]
+            yield _state_error(network.model.estimate(drive.relu()), table[episodes.origins])
+
+    descend(job, network, losses(), updates_for(job, _UPDATES, _MOST_UPDATES), _RATE, _DECAY)
+    network.model.emg.requires_grad_(False)
+    network.model.from_emg.requires_grad_(False)
+    train_tracker(job, network, emg, states, learnt, _LOOP_EFFORT, _LOOP_RATE)
+    return network
+
+
 def train_tracker(
-    job: Job, network: nn.Module, emg: Tensor, states: States, learnt: Mask, effort: float = 1.0
+    job: Job,
+    network: nn.Module,
+    emg: Tensor,
+    states: States,
+    learnt: Mask,
+    effort: float,
+    rate: float,
 ) -> None:
     """Run episodes on the network's own estimates, with an update after each chunk of steps.
 
@@ -149,7 +186,7 @@ def train_tracker(
     its next memory. At an episode's start, that is a list of the first state alone.
     """
     table, targets = as_tensor(states.table), len(states.velocity_scales)
-    replay = Replay(job, learnt, np.isfinite(states.table).any(axis=1), variation_for(job))
+    replay = _replay(job, states, learnt)
 
     def losses() -> Iterator[Tensor]:
         while True:
@@ -162,9 +199,7 @@ def train_tracker(
             memory = [truth[0].nan_to_num() + _START_ERROR * torch.randn_like(truth[0])]
             for chunk, true in zip(features.split(_CHUNK), truth.split(_CHUNK), strict=True):
                 found, memory = network(chunk, [one.detach() for one in memory])
-                places = squared_error(found[..., :targets], true[..., :targets])
-                velocities = squared_error(found[..., targets:], true[..., targets:])
-                yield places + _VELOCITY_WEIGHT * velocities
+                yield _state_error(found, true)
 
     updates = math.ceil(effort * updates_for(job, _UPDATES, _MOST_UPDATES))
-    descend(job, network, losses(), updates, _RATE, _DECAY)
+    descend(job, network, losses(), updates, rate, _DECAY)

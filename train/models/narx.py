@@ -12,7 +12,7 @@ from ._channel_split import Split
 from ._descent import validated_then_whole
 from ._episodes import as_tensor
 from ._layers import is_paper, sun_features, within_range
-from ._state_model import OpenLoop, States, train_tracker
+from ._state_model import States, train_open_loop
 
 
 def fit(job: Job) -> Iterator[Model]:
@@ -21,12 +21,11 @@ def fit(job: Job) -> Iterator[Model]:
     values, states = job.values_of(emg), States.of(job)
     columns = np.arange(emg.size)
     if is_paper(job):  # whose baseline never sees the channels that serve as measurements
-        split = Split.of(values, job.signal.rows)
+        split = Split.of(job, values)
         columns = split.columns(split.inputs, emg.size)
 
     def fit_on(learnt: Mask) -> Model:
-        network = OpenLoop(job, columns, states)
-        train_tracker(job, network, as_tensor(values), states, learnt)
+        network = train_open_loop(job, columns, as_tensor(values), states, learnt)
         state = network.lower(job.builder, emg)
         return heads.regressor(job, within_range(job, state[0, : state.size // 2]))
 

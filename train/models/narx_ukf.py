@@ -25,13 +25,13 @@ from ._descent import descend, scaled, squared_error, updates_for, validated_the
 from ._episodes import Replay, Variation, as_tensor
 from ._layers import as_array, is_paper, pick_columns, sun_features, within_range
 from ._perceptron import lower_perceptron, perceptron, train_perceptron
-from ._state_model import OpenLoop, States, train_tracker
+from ._state_model import OpenLoop, States, train_open_loop, train_tracker
 
 _MEASUREMENT_WIDTH = 16
 _FIRST_MEASUREMENT_NOISE, _FIRST_PROCESS_NOISE = 0.15, 0.15  # standard deviations
 _LEAST_NOISE = 0.02  # keeps the covariance well above the integers' rounding
 _MOST_UNCERTAIN = 12  # beyond this many states, the velocities get no covariance, to save time
-_FILTER_EFFORT = 0.15  # the filter's updates, over the state model's
+_FILTER_EFFORT, _FILTER_RATE = 0.12, 0.01
 
 
 class Filter(nn.Module):
@@ -113,15 +113,14 @@ def _train_measurement(
 def train_filter(job: Job, emg: Tensor, states: States, split: Split, learnt: Mask) -> Filter:
     # This comes first, so that it is the very network that `mlp` gets from the same seed.
     projection = None if is_paper(job) else train_perceptron(job, emg, learnt).requires_grad_(False)
-    loop = OpenLoop(job, split.columns(split.inputs, emg.shape[1]), states)
-    train_tracker(job, loop, emg, states, learnt)
+    loop = train_open_loop(job, split.columns(split.inputs, emg.shape[1]), emg, states, learnt)
     network = Filter(job, loop, split.columns(split.measurements, emg.shape[1]), projection)
     if projection is None:
         _train_measurement(job, network, emg, states, learnt)
         network.measurement.requires_grad_(False)
     # Two networks that have learnt apart err apart, which is what the filter gains from.
     loop.requires_grad_(False)
-    train_tracker(job, network, emg, states, learnt, _FILTER_EFFORT)
+    train_tracker(job, network, emg, states, learnt, _FILTER_EFFORT, _FILTER_RATE)
     return network
 
 
@@ -143,7 +142,7 @@ def fit(job: Job) -> Iterator[Model]:
     emg = sun_features(job)
     job.builder.end_front_end()
     values, states = job.values_of(emg), States.of(job)
-    split, outputs = Split.of(values, job.signal.rows), _outputs(job, states)
+    split, outputs = Split.of(job, values), _outputs(job, states)
 
     def fit_on(learnt: Mask) -> Model:
         state = train_filter(job, as_tensor(values), states, split, learnt).lower(job.builder, emg)

@@ -19,7 +19,7 @@ from myoedge.train.models._channel_split import Split
 from myoedge.train.models._episodes import Replay, Variation, as_tensor
 from myoedge.train.models._layers import ONE
 from myoedge.train.models._perceptron import lower_perceptron, train_perceptron
-from myoedge.train.models._state_model import OpenLoop, States, train_tracker
+from myoedge.train.models._state_model import States, train_open_loop
 from myoedge.train.network_training import repeatable
 from myoedge.train.prediction import predict
 from myoedge.train.settings import Settings
@@ -98,8 +98,7 @@ def test_the_rules_follow_their_float_twin(preset, brief):
 def test_the_open_loop_follows_its_float_twin(brief):
     job = job_for("narx")
     (emg, table, everything), states = features_of(job), States.of(job)
-    network = OpenLoop(job, np.arange(emg.size), states)
-    train_tracker(job, network, table, states, everything)
+    network = train_open_loop(job, np.arange(emg.size), table, states, everything)
     floats, _ = network(table[:, None], [as_tensor([states.initial])])
     assert_twins(job, network.lower(job.builder, emg), floats)
 
@@ -108,7 +107,7 @@ def test_the_open_loop_follows_its_float_twin(brief):
 def test_the_filter_follows_its_float_twin(preset, targets, brief):
     job = job_for("narx-ukf", with_targets(knee(), targets), preset=preset)
     (emg, table, everything), states = features_of(job), States.of(job)
-    network = narx_ukf.train_filter(job, table, states, Split.of(table.numpy(), 4), everything)
+    network = narx_ukf.train_filter(job, table, states, Split.of(job, table.numpy()), everything)
     floats, _ = network(table[:, None], [as_tensor([states.initial])])
     assert_twins(job, network.lower(job.builder, emg), floats)
 
@@ -190,11 +189,11 @@ def test_velocity_is_in_the_targets_unit_per_second():
 
 def test_redundant_channels_become_measurements_and_a_dead_one_neither():
     activity = np.random.default_rng(0).normal(size=(500, 5))
-    activity[:, 1], activity[:, 3] = 0, activity[:, 0] + activity[:, 2]
-    activity[:, 4] += activity[:, 3]
-    split = Split.of(activity, 5)
-    assert (split.inputs, split.measurements) == ([0, 2], [3, 4])
-    assert split.columns(split.inputs, 10).tolist() == [0, 2, 5, 7]
+    activity[:, 1] = 0
+    activity[:, 3:] = 0.3 * activity[:, 3:] + activity[:, [0, 2]]
+    split = Split.by_correlation(activity, activity[:, [0, 4]], 0.5)
+    assert (split.inputs, split.measurements) == ([0, 4], [2, 3])
+    assert split.columns(split.inputs, 10).tolist() == [0, 4, 5, 9]
 
 
 def test_rules_are_added_where_none_fires_and_pruned_where_they_never_do():
