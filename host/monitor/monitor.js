@@ -36,13 +36,13 @@ function write(element, text, tone) {
 function fill(container, template, items) {
   const rows = items.map((item) => {
     const row = $(template).content.firstElementChild.cloneNode(true);
-    const [canvas, value, flag, knob] = ["canvas", ".value", ".pill", ".knob"].map((selector) =>
+    const [canvas, value, flag, needle] = ["canvas", ".value", ".pill", ".needle"].map((selector) =>
       row.querySelector(selector),
     );
     row.querySelector("h3").textContent = item.name;
     row.style.setProperty("--lanes", item.labels?.length ?? 0);
     canvas?.setAttribute("aria-label", `${item.name} over time`);
-    return { ...item, row, canvas, value, flag, knob, low: Infinity, high: -Infinity };
+    return { ...item, row, canvas, value, flag, needle, low: Infinity, high: -Infinity };
   });
   $(container).replaceChildren(...rows.map((one) => one.row));
   $(container).style.setProperty("--rows", rows.length);
@@ -114,6 +114,12 @@ function channelScale(input, place, steps) {
   return { middle, reach: roundUp(Math.max(high - middle, middle - low, LEAST_CODES * input.code_size)) };
 }
 
+// A box stretched to touch the one before, unless steps are missing between them.
+function joined(box, before, periodS) {
+  if (!before || box[0] - before[1] > periodS / 2) return box;
+  return [box[0], box[1], Math.min(box[2], before[3]), Math.max(box[3], before[2])];
+}
+
 function drawChannels(steps, endS) {
   const scales = view.inputs.map((input, place) => channelScale(input, place, steps));
   view.inputs.forEach((input, place) => {
@@ -129,7 +135,7 @@ function drawChannels(steps, endS) {
       const startS = step.time_s - view.periodS;
       return step.slices[place].map((pair, n) => [startS + n * sliceS, startS + (n + 1) * sliceS, ...pair]);
     });
-    plot.boxes(boxes, "accent");
+    plot.boxes(boxes.map((box, n) => joined(box, boxes[n - 1], view.periodS)), "accent");
     if (input.is_emg) plot.label(withUnit(`±${figure(reach)}`, input.unit), middle);
     else plot.labelEnds(input.unit);
   });
@@ -188,16 +194,18 @@ function showChannels(recent) {
 function showOutputs(last) {
   view.outputs.forEach((output, place) => {
     const count = last && view.decision?.[place];
+    output.flag.hidden = !last?.faults.length;
+    write(output.flag, "not acted on");
     if (count === undefined) return write(output.value, NOTHING);
     if (output.labels.length) return write(output.value, output.labels[count] ?? NOTHING);
     const decimals = Math.min(8, Math.max(0, -Math.floor(Math.log10(40 * Math.abs(output.scale)))));
     write(output.value, withUnit((count * output.scale + output.offset).toFixed(decimals), output.unit));
   });
-  view.actuators.forEach(({ type, ends, value, knob }, place) => {
+  view.actuators.forEach(({ type, ends, value, needle }, place) => {
     const level = last?.levels[place];
     write(value, last ? (level === null ? "relaxed" : levelText(type, level)) : NOTHING);
-    knob.hidden = !last || level === null;
-    if (!knob.hidden) knob.style.left = `${(100 * (level - ends[0])) / (ends[1] - ends[0])}%`;
+    needle.hidden = !last || level === null;
+    if (!needle.hidden) needle.style.left = `${(100 * (level - ends[0])) / (ends[1] - ends[0])}%`;
   });
   write($("drive-state"), ...(last ? (last.is_safe ? ["Held safe", "warn"] : ["Following", "good"]) : ["Unknown", ""]));
 }

@@ -132,7 +132,9 @@ class Tracking:
 
     def prompt(self, time_s: float) -> Prompt:
         now, soon = self.share(np.array([time_s, time_s + _PREVIEW_S])).tolist()
-        value = f"{self.start + (self.end - self.start) * now:.4g} {self.unit or ''}".rstrip()
+        span = self.end - self.start
+        decimals = max(0, math.ceil(math.log10(50 / abs(span))))
+        value = f"{self.start + span * now:.{decimals}f} {self.unit or ''}".rstrip()
         if time_s < _COUNTDOWN_S:
             words = f"Go to {value}. Start in {math.ceil(_COUNTDOWN_S - time_s)}"
         else:

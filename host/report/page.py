@@ -31,6 +31,15 @@ def _size(size_bytes: int) -> str:
     return f"{size_bytes / 1e6:.1f} MB" if size_bytes >= 1e6 else f"{size_bytes / 1e3:.0f} kB"
 
 
+def _short_names(sources: list[str]) -> dict[str, str]:
+    """As few of their folders as tell the files apart; a colleague need not see the rest."""
+    for depth in range(1, 4):
+        names = {source: "/".join(Path(source).parts[-depth:]) for source in sources}
+        if len(set(names.values())) == len(names):
+            break
+    return names
+
+
 def _traces(model: Model, found: Findings) -> list[dict[str, Any]]:
     pairs = [(run, column) for run in found.runs for column in range(len(model.outputs))]
     return [
@@ -52,8 +61,7 @@ def render(model: Model, found: Findings, title: str) -> str:
         "size": _size,
         "count": "{:,}".format,
         "mean_score": metrics.mean_score,
-        "score_line": metrics.summary,
-        "file_name": lambda source: Path(source).name,
+        "file_name": _short_names([run.source for run in found.runs]).get,
     }
     return templates.get_template("report.html").render(
         title=title,

@@ -192,6 +192,7 @@ def test_in_chromium_it_shows_the_board_then_each_lost_link_and_reconnects(flash
             shows("#link", "Live")
             shows("#faults", f"{TAG} stuck or at a rail")
             shows("#drive-state", "Held safe")
+            assert page.locator("#outputs .pill").is_visible()
             assert page.locator("#trouble").is_hidden()
 
             monitor.close()
