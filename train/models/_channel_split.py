@@ -37,7 +37,7 @@ class Split:
         measurements = []
         for _ in range(max(1, round(share * len(inputs)))):
             x = activity[:, inputs]
-            overlap = abs(np.corrcoef(x.T)) - 2 * np.eye(len(inputs))
+            overlap = np.abs(np.corrcoef(x.T)) - 2 * np.eye(len(inputs))
             pair = divmod(int(overlap.argmax()), len(inputs))
             # What a linear fit would lose without each input.
             inverse = np.linalg.inv(x.T @ x / len(x) + _RIDGE * np.eye(len(inputs)))

@@ -73,6 +73,10 @@ class Episodes:
         return self.nearest(table, times) + offsets
 
 
+def known_rows(table: ArrayLike) -> Mask:
+    return np.asarray(np.isfinite(table).any(axis=1))
+
+
 def require_truth(known: Mask) -> None:
     if not known.any():
         raise MyoedgeError(

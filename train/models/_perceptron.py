@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -10,7 +9,7 @@ from ...export.ops import SIGNAL_MAX, View
 from ...export.program import Builder
 from ..job import Job, Mask
 from ._descent import descend, scaled, squared_error, updates_for
-from ._episodes import NOW, Replay, as_tensor
+from ._episodes import NOW, Replay, as_tensor, known_rows
 from ._layers import DROPOUT, is_paper, lower_linear, variation_for
 
 _WIDTHS = (128, 32)
@@ -58,7 +57,7 @@ def train_perceptron(job: Job, emg: Tensor, learnt: Mask) -> nn.Sequential:
     """From features to the job's targets or, if it has none, to a score for each class."""
     has_targets = bool(job.takes[0].target_names)
     truth = as_tensor(job.targets()) if has_targets else torch.tensor(job.labels)
-    known = np.isfinite(truth.numpy()).any(axis=1) if has_targets else job.labels >= 0
+    known = known_rows(truth.numpy()) if has_targets else job.labels >= 0
     replay = Replay(job, learnt, known, variation_for(job))
     loss = squared_error if has_targets else balanced_entropy(job, replay.rows)
     outputs = truth.shape[1] if has_targets else len(job.classes)

@@ -17,7 +17,7 @@ from ...export.program import Builder
 from ..features import FEATURE_BITS, FEATURE_MAX
 from ..job import Job, Mask
 from ._descent import descend, scaled, squared_error, updates_for
-from ._episodes import NOW, Replay, as_tensor
+from ._episodes import NOW, Replay, as_tensor, known_rows
 from ._layers import ONE, Floats, SteadyDropout, as_array, lower_linear, pick_columns, variation_for
 
 _EMG_WIDTH, _STATE_WIDTH = 128, 32
@@ -148,7 +148,7 @@ def _state_error(found: Tensor, true: Tensor) -> Tensor:
 
 
 def _replay(job: Job, states: States, learnt: Mask) -> Replay:
-    return Replay(job, learnt, np.isfinite(states.table).any(axis=1), variation_for(job))
+    return Replay(job, learnt, known_rows(states.table), variation_for(job))
 
 
 def train_open_loop(

@@ -19,7 +19,7 @@ from ..front_end import Band
 from ..job import Job, Mask
 from ..kinds import Kind
 from ._descent import descend, scaled, squared_error, updates_for, validated_then_whole
-from ._episodes import Replay, Variation, as_tensor, require_truth
+from ._episodes import Replay, Variation, as_tensor, known_rows, require_truth
 from ._forecaster import Forecaster, Layout
 from ._layers import DROPOUT, amplitude_names, is_paper, within_range
 from ._perceptron import balanced_entropy
@@ -87,7 +87,7 @@ def train_forecaster(
 ) -> Forecaster:
     network, varies = Forecaster(layout), not is_paper(job)
     require_truth(np.isfinite(job.targets(layout.strides * stride_ms)))
-    known = np.isfinite(job.targets(stride_ms)).any(axis=1)
+    known = known_rows(job.targets(stride_ms))
     replay = Replay(job, learnt, known, _FORECAST_VARIATION if varies else Variation())
     truth = as_tensor(job.targets(0))
     coming = torch.arange(1, layout.strides + 1) * stride_ms / job.period_ms

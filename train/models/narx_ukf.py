@@ -7,7 +7,6 @@ levels and the measurement model, by descent through the filter itself.
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -22,7 +21,7 @@ from ..kinds import Kind
 from . import _unscented
 from ._channel_split import Split
 from ._descent import descend, scaled, squared_error, updates_for, validated_then_whole
-from ._episodes import Replay, Variation, as_tensor
+from ._episodes import Replay, Variation, as_tensor, known_rows
 from ._layers import as_array, is_paper, pick_columns, sun_features, within_range
 from ._perceptron import lower_perceptron, perceptron, train_perceptron
 from ._state_model import OpenLoop, States, train_open_loop, train_tracker
@@ -99,7 +98,7 @@ def _train_measurement(
     job: Job, network: Filter, emg: Tensor, states: States, learnt: Mask
 ) -> None:
     """The paper's measurement model: from the true state to the measurement channels."""
-    replay = Replay(job, learnt, np.isfinite(states.table).any(axis=1), Variation())
+    replay = Replay(job, learnt, known_rows(states.table), Variation())
     table, measured = as_tensor(states.table).nan_to_num(), emg[:, network.columns]
 
     def losses() -> Iterator[Tensor]:

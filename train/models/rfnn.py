@@ -22,7 +22,7 @@ from ..front_end import Band
 from ..job import Job, Mask
 from ..kinds import Kind
 from ._descent import descend, scaled, squared_error, updates_for, validated_then_whole
-from ._episodes import Replay, as_tensor
+from ._episodes import Replay, as_tensor, known_rows
 from ._layers import (
     ONE,
     as_array,
@@ -132,7 +132,7 @@ class Rules(nn.Module):
         """Drop the rules that hardly fire for any of these features."""
         firing = self.firing(self.inputs(emg[None])[0])
         best = (firing / firing.sum(dim=1, keepdim=True)).amax(dim=0)
-        kept = best >= min(_PRUNE_BELOW, best.max() / 4)
+        kept = best >= min(_PRUNE_BELOW, float(best.max()) / 4)
         for name, parameter in list(self.named_parameters(recurse=False)):
             setattr(self, name, nn.Parameter(parameter[kept]))
 
@@ -187,7 +187,7 @@ def _first_projection(emg: Tensor, targets: Tensor) -> nn.Linear:
 
 def train_rules(job: Job, emg: Tensor, learnt: Mask) -> Rules:
     targets = as_tensor(job.targets())
-    replay = Replay(job, learnt, np.isfinite(targets.numpy()).any(axis=1), variation_for(job))
+    replay = Replay(job, learnt, known_rows(targets.numpy()), variation_for(job))
     some = replay.rows[torch.randperm(len(replay.rows))[:_CLUSTERED]]
     rules = Rules(job, emg[some], targets[some].nan_to_num())
     times = torch.arange(-_SETTLING, _SCORED)
