@@ -9,9 +9,12 @@ import numpy as np
 
 from .ops import BIQUAD_BITS, CENTER_BITS, SIGNAL_MAX, Integers
 
+_PLAIN_ELEMENTS = 20_000  # that plain Python gets through in a fraction of Numba's start-up
+
 
 def _compiled(function: Callable[..., Integers]) -> Callable[..., Integers]:
-    """Compile at the first call: importing Numba takes longer than many a command."""
+    """Compile once there is enough work: loading Numba takes longer than many a command."""
+    elements = 0
 
     @cache
     def native() -> Any:
@@ -22,7 +25,13 @@ def _compiled(function: Callable[..., Integers]) -> Callable[..., Integers]:
         except RuntimeError:  # nowhere to keep the cache
             return numba.njit(function)
 
-    return wraps(function)(lambda *arguments: native()(*arguments))
+    @wraps(function)
+    def run(x: Integers, *others: Any) -> Any:
+        nonlocal elements
+        elements += x.size
+        return (function if elements < _PLAIN_ELEMENTS else native())(x, *others)
+
+    return run
 
 
 @_compiled

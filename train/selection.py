@@ -116,13 +116,17 @@ def require_exact(recording: Recording, names: Iterable[str], flag: str) -> None
     """Refuse a file that lacks one of `names`, even if it matches others as a pattern."""
     for name in names:
         if not _named(recording, name):
-            raise _unknown_column(recording, name, flag)
+            raise _unknown_column(recording, name, flag, is_models=True)
 
 
-def _unknown_column(recording: Recording, pattern: str, flag: str) -> MyoedgeError:
+def _unknown_column(
+    recording: Recording, pattern: str, flag: str, is_models: bool = False
+) -> MyoedgeError:
     names = [one.name for one in recording.channels]
     if not recording.named:
         step = "it has no header, so use these or name its columns with --names"
+    elif is_models:
+        flag, step = "which the model needs", "use a file that has it, or rename its column"
     elif close := difflib.get_close_matches(re.sub(r"[*?]", "", pattern), names, 1, 0.7):
         step = f"did you mean '{close[0]}'?"
     elif flag == "--emg":
