@@ -56,7 +56,9 @@ def _routine(arguments: argparse.Namespace) -> "Routine":
         needed = "--gestures" if is_tracking else "--follow"
         raise MyoedgeError(f"{flags[key]} goes with {needed}; leave it out")
     if is_tracking:
-        return Tracking(arguments.follow, *given.pop("range", ()), **given, seed=arguments.seed)
+        if "range" in given:
+            given["start"], given["end"] = given.pop("range")
+        return Tracking(arguments.follow, **given, seed=arguments.seed)
     names = tuple(filter(None, map(str.strip, arguments.gestures.split(","))))
     return Gestures(names, **given, seed=arguments.seed)
 

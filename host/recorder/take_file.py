@@ -66,6 +66,8 @@ class TakeFile:
         except BaseException:
             if self.earlier:
                 self.earlier.replace(path)
+            elif path.is_file():
+                path.unlink()
             raise
 
     def write(self, rows: Iterable[Sequence[Any]]) -> None:

@@ -29,6 +29,7 @@ _STYLE: Any = {
     "svg.hashsalt": "myoedge",
     "text.parse_math": False,  # a user's $ stays a $
     "text.usetex": False,
+    "path.simplify_threshold": 0.4,  # of a point; it keeps the file small
     "font.size": 9,
     "font.sans-serif": ["Segoe UI", "Helvetica", "Arial", "DejaVu Sans"],
     "axes.spines.top": False,
@@ -89,7 +90,8 @@ def trace_chart(model: Model, column: int, run: Run) -> str:
         if model.program.delay:
             axes.plot(decided_s, decoded, "o", color=_DECODED, markersize=5)
         else:
-            axes.plot(decided_s, decoded, _DECODED, lw=1.1, drawstyle="steps-post")
+            style = "steps-post" if output.labels else "default"
+            axes.plot(decided_s, decoded, _DECODED, lw=1.1, drawstyle=style)
         if (faulty := made.status[shown] != 0).any():
             full_height = axes.get_xaxis_transform()
             axes.vlines(decided_s[faulty], 0, 1, _FAULT, transform=full_height, zorder=0)
