@@ -24,6 +24,7 @@ from .host.wiring import load_wiring as load_wiring
 from .train.arm_angles import arm_angles as arm_angles
 from .train.calibration.adaptation import calibrate as calibrate
 from .train.evaluation import evaluate as evaluate
+from .train.own_model import FeatureSet as FeatureSet
 from .train.own_model import extract_features as extract_features
 from .train.own_model import lower_torch_model as lower_torch_model
 from .train.prediction import predict as predict

@@ -6,11 +6,15 @@ python examples/own_torch_model.py own.myo
 import argparse
 
 import torch
-from myoedge.export.myo_file import save_model
-from myoedge.train.own_model import FeatureSet, extract_features, lower_torch_model
-from myoedge.train.prediction import predict
-from myoedge.train.simulation import simulate_knee
-from myoedge.train.takes import Columns
+from myoedge import (
+    Columns,
+    FeatureSet,
+    extract_features,
+    lower_torch_model,
+    predict,
+    save_model,
+    simulate_knee,
+)
 from torch import Tensor, nn
 
 

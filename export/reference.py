@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import ops, reference_loops
 from .ops import INPUT, INPUT_MAX, SIGNAL_MAX, Integers, View
@@ -31,7 +32,7 @@ def shift_rounded(x: Any, shift: Any) -> Any:
     return (2 * x + 2**shift) // 2 ** (shift + 1)
 
 
-def _signals(x: Integers) -> Integers:
+def _signals(x: NDArray[Any]) -> Integers:
     """Steps by channels by samples, as channels by all samples."""
     return np.ascontiguousarray(x.transpose(1, 0, 2).reshape(x.shape[1], -1))
 

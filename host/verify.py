@@ -11,6 +11,7 @@ from tqdm import tqdm
 from ..export import image, ops
 from ..export.errors import MyoedgeError
 from ..export.model import Model
+from ..export.myo_file import probe_counts
 from ..export.ops import INPUT, Integers
 from ..export.program import Program
 from ..export.reference import Reference
@@ -20,6 +21,8 @@ from ..train.recording import ReadOptions
 from ..train.takes import Source
 from .latency import latency_figures, latency_line
 from .targets.base import Replay, Target
+
+_NOISE_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -149,7 +152,7 @@ def with_changed_weight(model: Model) -> Model:
 
 def verify(
     model: Model,
-    source: Source,
+    source: Source | None,
     target: Target,
     options: ReadOptions | None = None,
     *,
@@ -158,12 +161,18 @@ def verify(
 ) -> Verification:
     """Run a recording through the target and the reference, and compare every op's result.
 
+    With no recording, the input is seeded noise.
     With `change_weight` the target alone gets one wrong weight, so the check must fail.
     """
     if target.name == "tflite":  # the one target that is compared within a tolerance
         from .verify_tflite import verify_tflite
 
+        if source is None:
+            raise MyoedgeError("the tflite tolerance is for real signals; give a recording")
         return verify_tflite(model, source, target, options, change_weight, progress)
-    streams = [input_counts(model.inputs, take) for take in takes_for(model, [source], options)]
+    if source is None:
+        streams = [probe_counts(model.program, _NOISE_STEPS)]
+    else:
+        streams = [input_counts(model.inputs, one) for one in takes_for(model, [source], options)]
     on_target = with_changed_weight(model) if change_weight else None
     return verify_counts(model, streams, target, on_target, progress)

@@ -5,17 +5,13 @@ pytest test_on_the_board.py --myoedge-model knee.myo --myoedge-target /dev/ttyAC
 """
 
 import numpy as np
-from myoedge.export.myo_file import probe_counts
-from myoedge.host.bench import bench
-from myoedge.host.verify import verify_counts
+from myoedge import bench, verify
 
 LATENCY_LIMIT_MS = 15
 
 
 def test_it_computes_what_was_evaluated(myoedge_model, myoedge_target):
-    # With a recording: myoedge.host.verify.verify(myoedge_model, "walk.csv", myoedge_target).
-    counts = probe_counts(myoedge_model.program, steps=100)
-    result = verify_counts(myoedge_model, [counts], myoedge_target)
+    result = verify(myoedge_model, None, myoedge_target)  # on noise; or name a recording
     assert result.mismatches == 0, result.summary()
 
 
@@ -25,7 +21,8 @@ def test_it_decides_in_time(myoedge_model, myoedge_target):
 
 
 def test_a_stuck_channel_is_a_fault(myoedge_model, myoedge_board):
-    counts = probe_counts(myoedge_model.program, steps=20)
+    frames = round(myoedge_model.period_ms * myoedge_model.rate_hz / 1000)
+    counts = np.random.default_rng(0).integers(-999, 999, (20 * frames, len(myoedge_model.inputs)))
     counts[:, 0] = 30_000
     myoedge_board.start_replay()
     steps = [myoedge_board.feed(block) for block in np.split(counts, 20)]

@@ -190,7 +190,7 @@ class Machine:
             falls_to = address + size if found.may_branch else 0
 
         hook = self._cpu.hook_add(unicorn.UC_HOOK_BLOCK, count)
-        self._cpu.ctl_flush_tb()
+        self._cpu.ctl_flush_tb()  # type: ignore[attr-defined]
         try:
             self.step(block)
         finally:
