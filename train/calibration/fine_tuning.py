@@ -1,5 +1,6 @@
 """Training a network further on the clips, mixed with what it remembers of its training."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,24 +13,27 @@ from ..network import Network
 from ..network_ops import lower, rebuild
 from ..network_training import Examples, Recipe, train_network
 from .examples import Rows
-from .levels import Floats
+from .levels import Floats, classes_of
 
-CLIP_SHARE = 0.5
+# The clips' share of the loss. One repetition shows most of a gesture, but little of a movement.
+_LABEL_SHARE, _TARGET_SHARE = 0.7, 0.2
 _UNSETTLED_WEIGHT = 0.1
-RECIPE = Recipe(
-    steps=300,
-    learning_rate=0.003,
-    weight_decay=0.1,
-    crops=48,
-    count=8,
-    stride=8,
+_FOR_TARGETS = Recipe(
+    steps=600,
+    learning_rate=0.002,
+    weight_decay=0.2,
+    crops=24,
+    dropout=0.05,
     noise=0.3,
     channel_gain=0.1,
     common_gain=0.15,
     pace=0.25,
-    splice=0.3,
 )
-_MOST_WORK = 4e10  # multiply-accumulates of the forward passes, if no step were skipped
+# One repetition shows a gesture at one effort alone.
+_FOR_LABELS = replace(_FOR_TARGETS, crops=48, channel_gain=0.15, common_gain=0.3, splice=0.3)
+_LONGEST_STRIDE = 8
+_USUAL_FAN_IN = 128  # with more inputs to a unit, a step of each weight has to be smaller
+_MOST_WORK = 3e10  # multiply-accumulates of all forward passes, which bounds the time
 
 
 def _weights(rows: Rows, share: float) -> Floats:
@@ -43,26 +47,32 @@ def _examples(model: Model, replay: Rows, clips: Rows) -> Examples:
     # Crops start at rows drawn evenly, so the clips are repeated until they come up as often.
     copies = max(1, round(replay.known.sum() / max(1, clips.known.sum())))
     rows = Rows.joined([replay, *[clips] * copies])
-    own = np.tile(_weights(clips, CLIP_SHARE / copies), copies)
+    share = _LABEL_SHARE if classes_of(model) else _TARGET_SHARE
+    own = np.tile(_weights(clips, share / copies), copies)
     return Examples(
         rows.features / 2**FEATURE_BITS,
         len(model.input_names("emg")),
         rows.spans,
         rows.truth.astype(np.int64 if rows.truth.ndim == 1 else np.float64),
-        np.r_[_weights(replay, 1 - CLIP_SHARE), own],
+        np.r_[_weights(replay, 1 - share), own],
     )
 
 
 def _recipe(model: Model, network: Network, effort: float) -> Recipe:
-    recipe = RECIPE
-    steps = min(
-        recipe.steps,
-        _MOST_WORK
-        / recipe.crops
-        / len(network.lags(recipe.count, recipe.stride))
-        / model.program.macs,
+    recipe, crop_steps = (_FOR_LABELS, 64) if classes_of(model) else (_FOR_TARGETS, 192)
+    dilations = [layer.dilation for layer in network.layers if layer.reach]
+    stride = max((one for one in dilations if one <= _LONGEST_STRIDE), default=_LONGEST_STRIDE)
+    crops = recipe.crops if stride > 1 else recipe.crops // 3  # no step can then be skipped
+    work = crops * len(network.lags(crop_steps // stride, stride)) * model.program.macs
+    fan_in = max(weights[0].numel() for weights in network.weights)
+    return replace(
+        recipe,
+        steps=math.ceil(effort * min(recipe.steps, _MOST_WORK / work)),
+        learning_rate=recipe.learning_rate * min(1, _USUAL_FAN_IN / fan_in),
+        crops=crops,
+        count=crop_steps // stride,
+        stride=stride,
     )
-    return replace(recipe, steps=max(1, round(effort * steps)))
 
 
 def fine_tuned(model: Model, replay: Rows, clips: Rows, effort: float) -> Model:

@@ -12,7 +12,6 @@ from ..takes import Take
 from .levels import Mask, classes_of, label_runs
 
 _PARTS = 3  # one in this many is held out
-_LONGEST_BLOCK_S = 1.5
 
 
 def _ends_of_gestures(take: Take) -> Mask:
@@ -23,9 +22,12 @@ def _ends_of_gestures(take: Take) -> Mask:
     return held
 
 
-def _blocks_of_time(take: Take) -> Mask:
-    size = min(round(_LONGEST_BLOCK_S * take.rate_hz), 1 + len(take.emg) // _PARTS)
-    return np.arange(len(take.emg)) // size % _PARTS == 1
+def _whole_movements(takes: Sequence[Take]) -> list[Mask]:
+    """Whole clips, or the end of each: a network could fill short gaps from what lies around."""
+    places = [np.arange(len(take.emg)) for take in takes]
+    if len(takes) >= 2 * _PARTS:
+        return [np.full(len(one), number % _PARTS == 1) for number, one in enumerate(places)]
+    return [one >= len(one) - len(one) // _PARTS for one in places]
 
 
 def _waits_after_cues(model: Model, take: Take) -> Mask:
@@ -40,7 +42,7 @@ def _waits_after_cues(model: Model, take: Take) -> Mask:
 def held_out(model: Model, takes: Sequence[Take]) -> list[Mask]:
     if model.program.delay:
         return [_waits_after_cues(model, take) for take in takes]
-    return list(map(_ends_of_gestures if classes_of(model) else _blocks_of_time, takes))
+    return list(map(_ends_of_gestures, takes)) if classes_of(model) else _whole_movements(takes)
 
 
 def without_truth(take: Take, hidden: Mask) -> Take:

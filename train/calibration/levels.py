@@ -97,7 +97,7 @@ def clean_signals(model: Model, takes: Sequence[Take]) -> list[NDArray[np.float6
 def log_levels(signals: Sequence[Floats]) -> Floats:
     """Blocks by channels."""
     amplitudes = np.sqrt(np.vstack([np.mean(blocks**2, axis=1) for blocks in signals]))
-    floors = _FLOOR_SHARE * np.quantile(amplitudes, 0.95, axis=0)
+    floors = _FLOOR_SHARE * np.maximum(np.quantile(amplitudes, 0.95, axis=0), amplitudes.mean(0))
     return np.asarray(np.log(amplitudes + np.maximum(floors, 1e-30)))
 
 

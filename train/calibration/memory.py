@@ -101,6 +101,8 @@ def _replay(model: Model, takes: Sequence[Take]) -> Rows | None:
 
 def with_memory(model: Model, takes: Sequence[Take]) -> Model:
     """`takes` are those of training, with every channel that --emg named."""
+    if not any(len(levels.block_middles(take)) for take in takes):
+        return model
     postures = None if levels.classes_of(model) else Postures.of(model, takes)
     profile = Profile.of(
         levels.log_levels(levels.clean_signals(model, takes)),

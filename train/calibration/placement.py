@@ -1,6 +1,6 @@
 """Finding how the band sits now, by matching the clips' levels with those of training."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -10,7 +10,9 @@ from .memory import Memory
 
 _TURN_STEP = 0.05  # electrodes
 _TRUSTED_BLOCKS = 3  # a situation with this many counts half
-_FLIP_PENALTY = 1.15  # of the misfit: a band is seldom upside down, and few gestures fit either way
+_WHOLE_WITHIN = 0.2  # electrodes: a turn this near to a whole one is taken as whole
+# Factors of the misfit. Some turn always fits a little better than none, if only by chance.
+_TURN_PENALTY, _FLIP_PENALTY = 1.25, 1.15
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,11 @@ class Matcher:
             return Placement()
         turns = sorted(np.arange(ring / 2, -ring / 2, -_TURN_STEP).round(2).tolist(), key=abs)
         flips = (False, True) if ring > 2 else (False,)
-        return min(
-            (Placement(turn + 0.0, flipped) for flipped in flips for turn in turns),
+        best = min(
+            (Placement(turn, flipped) for flipped in flips for turn in turns),
             key=lambda one: self.misfit(profile, one) * _FLIP_PENALTY**one.upside_down,
         )
+        if _TURN_PENALTY * self.misfit(profile, best) >= self.misfit(profile, Placement()):
+            return Placement()
+        is_whole = abs(best.turn - round(best.turn)) < _WHOLE_WITHIN + _TURN_STEP / 2
+        return replace(best, turn=float(round(best.turn))) if is_whole else best
