@@ -56,6 +56,7 @@ class Controller:
         self._inputs = config["width"]
         self.codes = zeros(config["frames"] * self._inputs)
         self._scaling = array("i", config.pop("scaling"))
+        self._rails = array("i", config.pop("rails"))
         self._sampler: Any = None
         if config["adc"]:
             self._sampler = _module("drivers", config["adc"]["driver"]).open_sampler(port, config)
@@ -129,8 +130,12 @@ class Controller:
                 sleep_us(self._period_us)
                 self._make_safe(0)
         finally:
-            if watchdog:
-                watchdog.release()
+            try:
+                self._outputs.stop_motors()
+                self._stop_sampling()  # a second Ctrl-C may have cut the above short
+            finally:
+                if watchdog:
+                    watchdog.release()
 
     def _begin(self) -> None:
         """Start afresh on live samples."""
@@ -198,6 +203,7 @@ class Controller:
         self.lost_samples = lost
         self.report[6] = sampler.lead_off
         if decoder:
+            status |= _io.watch_rails(codes, len(codes), self._inputs, self._rails)
             _io.scale_codes(
                 codes, decoder.words, decoder.input_at, len(codes), self._inputs, self._scaling
             )

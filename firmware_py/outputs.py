@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _io = tiers.load("viper_io")
 
 _NS_PER_SERVO_LEVEL = 100
+_FULL_SPEED = 256
+_LEAST_SPEED = 64  # a model's speed is 0 at rest, and the pose for rest must still be reached
 
 
 def position_of(count: int, line: "list[int]") -> int:
@@ -42,11 +44,12 @@ class Output:
             self._target, self._is_on = position_of(count, self._line), True
             return
         pose = self._poses[count] if 0 <= count < len(self._poses) else None
-        self._is_scaled = True
         if pose is None:
             self._target = self._position
-        else:
-            self._target, self._is_on = pose, True
+            return
+        self._target, self._is_on = pose, True
+        off = self._relaxed_position  # a motor slows down at its full slew, whatever the speed
+        self._is_scaled = off is None or abs(pose - off) > abs(self._position - off)
 
     def aim_safe(self) -> None:
         self._is_scaled = False
@@ -58,6 +61,10 @@ class Output:
             self._target = self._position
         else:
             self._target, self._is_on = self._safe, True
+
+    def stop_motor(self) -> None:
+        if self._pwm and self._type == "pwm":
+            self._pwm.duty_u16(0)
 
     def has_arrived(self) -> bool:
         return self._position == self._target
@@ -96,7 +103,8 @@ class MotorFrames:
             at += 2
         crc = _io.crc16(frame, len(MOTOR_SYNC), at)
         frame[at], frame[at + 1] = crc & 0xFF, crc >> 8
-        self._uart.write(frame)
+        if self._uart.write(frame) != len(frame):
+            raise OSError("the UART did not take a motor frame")
 
 
 class Outputs:
@@ -106,7 +114,7 @@ class Outputs:
         self._outputs = [Output(port, spec) for spec in config["outputs"]]
         self._frames = MotorFrames(port, config) if config["uart"] else None
         self._speed_output: Any = config["speed"]  # its place and its line, or None
-        self._speed = 256
+        self._speed = _FULL_SPEED
         self._on_decision = self._on_safe = None
         if config["callback"]:
             callback = __import__("myoedge_callback")
@@ -124,7 +132,7 @@ class Outputs:
             output.aim(outputs)
         if self._speed_output:
             place, line = self._speed_output
-            self._speed = position_of(outputs[place], line) >> 12
+            self._speed = max(position_of(outputs[place], line) >> 12, _LEAST_SPEED)
         self.is_safe = False
 
     def move(self) -> None:
@@ -142,7 +150,7 @@ class Outputs:
         for output in self._outputs:
             try:
                 output.aim_safe()
-                self.levels[place] = output.move(256, may_move)
+                self.levels[place] = output.move(_FULL_SPEED, may_move)
             except Exception as error:
                 failure = error
             place += 1
@@ -156,6 +164,11 @@ class Outputs:
         except Exception as error:
             failure = error
         return failure
+
+    def stop_motors(self) -> None:
+        """For when the program ends: nothing would watch a motor that was left running."""
+        for output in self._outputs:
+            output.stop_motor()
 
     def have_arrived(self) -> bool:
         return all(output.has_arrived() for output in self._outputs)

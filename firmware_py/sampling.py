@@ -23,7 +23,7 @@ class Sampler:
         self.sample_us = round(1e6 / config["rate_hz"])
         self.lost = 0  # samples since start-up; it wraps at SMALL_INT_MAX
         self.sampled_at_us = 0  # when the last sample of the block just taken was made
-        self.lead_off = 0  # a bit per converter channel
+        self.lead_off = 0  # a bit per converter channel, at any sample of that block
 
     def start(self) -> None:
         """Set the converter up and begin with an empty buffer."""
@@ -61,10 +61,15 @@ class InterruptSampler(Sampler):
         self._head = self._tail = 0  # rows; the interrupt alone moves the head
         self._due_us = -1
         self._pacer: Any = None
+        self._is_interrupted = False
 
     def read_row(self, at: int) -> bool:
         """Put a sample of each channel into the ring from word `at`. False if it is no good."""
         raise NotImplementedError
+
+    def lead_off_in(self, block: int) -> int:
+        """Of that block of the ring, for a converter that can tell."""
+        return 0
 
     def pace(self, callback: "Any") -> "Any":
         """Have `callback` called once per sample. Returns what `deinit()` will stop."""
@@ -81,32 +86,39 @@ class InterruptSampler(Sampler):
             self._pacer = None
 
     def _sample(self, _: "Any") -> None:
-        now_us, sample_us = ticks_us(), self.sample_us
-        late_us = ticks_diff(now_us, self._due_us) if self._due_us >= 0 else 0
-        if late_us >= sample_us:
-            self.lost = self.lost + late_us // sample_us & SMALL_INT_MAX
-            late_us %= sample_us
-        elif late_us + late_us < -sample_us:
-            return  # a callback that sat in the queue while its sample was counted as lost
-        # The schedule gives way by 1/32 of a period, to follow a converter's own oscillator.
-        late_us -= sample_us >> 5
-        self._due_us = ticks_add(now_us, sample_us - late_us if late_us > 0 else sample_us)
-        head = self._head
-        following = (head + 1) % self._rows
-        if following != self._tail and self.read_row(head * self._width):
-            self._stamps_us[head // self.frames] = now_us
-            self._head = following
-        else:
-            self.lost = self.lost + 1 & SMALL_INT_MAX
+        try:
+            now_us, sample_us = ticks_us(), self.sample_us
+            late_us = ticks_diff(now_us, self._due_us) if self._due_us >= 0 else 0
+            if late_us >= sample_us:
+                self.lost = self.lost + late_us // sample_us & SMALL_INT_MAX
+                late_us %= sample_us
+            elif late_us + late_us < -sample_us:
+                return  # a callback that sat in the queue while its sample was counted as lost
+            # The schedule gives way by 1/32 of a period, to follow a converter's own oscillator.
+            late_us -= sample_us >> 5
+            self._due_us = ticks_add(now_us, sample_us - late_us if late_us > 0 else sample_us)
+            head = self._head
+            following = (head + 1) % self._rows
+            if following != self._tail and self.read_row(head * self._width):
+                self._stamps_us[head // self.frames] = now_us
+                self._head = following
+            else:
+                self.lost = self.lost + 1 & SMALL_INT_MAX
+        except KeyboardInterrupt:  # raised in whatever code runs, and lost if that is a callback
+            self._is_interrupted = True
 
     def samples_to_go(self) -> int:
         return self.frames - (self._head - self._tail) % self._rows
 
     def take(self, codes: "array[int]") -> bool:
+        if self._is_interrupted:
+            self._is_interrupted = False
+            raise KeyboardInterrupt
         if self.samples_to_go() > 0:
             return False
         tail = self._tail
         _io.gather_rows(self.ring, tail * self._width, codes, self._plan)
-        self.sampled_at_us = self._stamps_us[tail // self.frames]
+        block = tail // self.frames
+        self.sampled_at_us, self.lead_off = self._stamps_us[block], self.lead_off_in(block)
         self._tail = (tail + self.frames) % self._rows
         return True

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from ..export import ops
 from ..export.errors import MyoedgeError, warn
 from ..export.model import Input, Model, Output
+from ..firmware_py.layout import STATUS_CHANNEL_BITS
 from ..firmware_py.protocol import FULL_POSITION
 from . import scaling
 from .profiles import Profile
@@ -20,6 +21,8 @@ SPEED = "speed"  # a model's output of this name scales the slew toward a pose
 _RECORDING_BLOCK_S = 0.02
 _RATE_TOLERANCE = 0.005
 _SLOWEST_DMA_HZ = 733  # conversions: the ADC's divider has 16 bits
+_MOST_DMA_BLOCK = 4096  # conversions: a ring holds four blocks, and 2**15 bytes at most
+_RAIL_SHARE = 64  # within this part of its range from either end, a code is at the rail
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6}
 
 
@@ -106,6 +109,25 @@ def _scaling_row(wanted: Input, wired: WiredInput, wiring: Wiring) -> list[int]:
     return row
 
 
+def _rail_table(model: Model, inputs: list[WiredInput], wiring: Wiring) -> list[int]:
+    """The table of `watch_rails`. The model cannot know where this converter's range ends."""
+    watch = next((op for op in model.program.ops if isinstance(op, ops.Watch)), None)
+    if watch is None:
+        return [2, 0]
+    low, high = wiring.converter.code_range
+    margin, rows = (high - low) // _RAIL_SHARE, []
+    for place, (_, floor) in enumerate(watch.limits.tolist()):
+        wanted, wired, sound = model.inputs[place], inputs[place], []
+        zero = (wanted.offset - wired.offset) / wired.gain
+        for end, inward in ((low, 1), (high, -1)):
+            count = (end - zero) * wired.gain / wanted.scale
+            count = min(max(count, -ops.INPUT_MAX), ops.INPUT_MAX)
+            is_rest = count <= floor or (zero - end) * inward <= 2 * margin
+            sound.append(end if is_rest else end + inward * margin)
+        rows += [place, 1 << min(place, STATUS_CHANNEL_BITS - 1), *sound, 0]
+    return [2 + len(rows), watch.samples, *rows]
+
+
 def _adc(wiring: Wiring, inputs: list[WiredInput], rate_hz: float) -> Config:
     converter = wiring.converter
     channels = sorted(one.channel for one in inputs if not one.is_digital)
@@ -164,6 +186,11 @@ def _output(wired: WiredOutput, model: Model, wiring: Wiring) -> Config:
                 f"{where} has a pose for {listed(unknown)}, which the model does not know; "
                 f"use {listed(source.labels)}",
             )
+        if wired.type == "pwm" and (held := [x for x in source.labels if x not in wired.poses]):
+            warn(
+                f"{wiring.source}: {where} has no pose for {listed(held)}, so a motor keeps "
+                "running through them; give each a pose"
+            )
         poses = [
             position(wired.poses[one]) if one in wired.poses else None for one in source.labels
         ]
@@ -210,7 +237,7 @@ def board_config(profile: Profile, wiring: Wiring | None, model: Model | None) -
     """With no model the board only samples; with no wiring it only replays."""
     config: Config = {"board": profile.name, "port": profile.port, "firmware": profile.firmware}
     config |= {"model": None, "adc": None, "uart": None, "speed": None, "callback": False}
-    config |= {"inputs": [], "switches": [], "scaling": [], "outputs": []}
+    config |= {"inputs": [], "switches": [], "scaling": [], "rails": [], "outputs": []}
     inputs: list[WiredInput] = []
     if wiring:
         rate_hz = _rate_hz(wiring, model)
@@ -224,6 +251,14 @@ def board_config(profile: Profile, wiring: Wiring | None, model: Model | None) -
     frames = model.program.frames if model else max(1, round(rate_hz * _RECORDING_BLOCK_S))
     period_us = round(1e6 * frames / rate_hz)
     config |= {"rate_hz": rate_hz, "frames": frames, "period_us": period_us}
+    if wiring and config["adc"]["driver"] == "rp2_dma":
+        block = frames * len(config["adc"]["channels"]) << config["adc"]["oversampling_bits"]
+        if block > _MOST_DMA_BLOCK:
+            _refuse(
+                wiring,
+                f"a step takes {block} conversions and the ADC's ring allows {_MOST_DMA_BLOCK}; "
+                "use a lower rate or a shorter --period",
+            )
     config["width"] = len(model.inputs if model else inputs)
     config["safety"] = _safety(
         wiring.safety if wiring else Safety(), period_us, bool(model and wiring)
@@ -238,6 +273,7 @@ def board_config(profile: Profile, wiring: Wiring | None, model: Model | None) -
         config["safety"]["recovery_steps"] = max([config["safety"]["recovery_steps"], *waits])
         rows = [_scaling_row(*pair, wiring) for pair in zip(model.inputs, inputs, strict=True)]
         config["scaling"] = [word for row in rows for word in row]
+        config["rails"] = _rail_table(model, inputs, wiring)
         config["outputs"] = [_output(one, model, wiring) for one in wiring.outputs]
         config |= {"uart": wiring.uart, "callback": wiring.callback is not None}
         for place, one in enumerate(model.outputs):

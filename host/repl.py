@@ -14,6 +14,10 @@ from .connection import Connection
 _INTERRUPT, _ENTER_RAW, _LEAVE_RAW, _END = b"\x03", b"\x01", b"\x02", b"\x04"
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 _RAW_PASTE, _MORE = b"\x05A\x01", b"\x01"
+_END_PULSES = """import sys
+if "myoedge_rt.ports.rp2" in sys.modules:
+    sys.modules["myoedge_rt.ports.rp2"].end_pulses()
+"""
 _PARKING_S = 3.0  # beyond the usual wait: a controller first moves its outputs to safety
 
 
@@ -55,6 +59,7 @@ class Repl:
         for attempt_s in (0.6 * wait_s + min(wait_s, _PARKING_S), 0.4 * wait_s):
             self._connection.write(_INTERRUPT + _ENTER_RAW)
             if self._wait_for(_RAW_BANNER, attempt_s) is not None:
+                self.run(_END_PULSES)
                 return self.soft_reset()
         self._connection.hung()
 

@@ -97,9 +97,9 @@ def _read_input(
     converter = CONVERTERS[adc["type"]]
     if table.flag("digital", False):
         table.allow("digital", "pin")
-        return WiredInput(
-            name, pins.claim(table, "pin", profile.pins, "an input"), True, 1, 0, None
-        )
+        # An ESP32's input-only pins have no pull-down.
+        pin = pins.claim(table, "pin", pins.outputs, "an input that is pulled down")
+        return WiredInput(name, pin, True, 1, 0, None)
     table.allow("channel" if converter.spi_hz else "pin", "gain", "offset", "unit", "digital")
     channel: Pin
     if converter.spi_hz:

@@ -2,7 +2,8 @@
 
 from .. import tiers
 from ..clock import sleep_us
-from ..sampling import InterruptSampler
+from ..framing import zeros
+from ..sampling import RING_BLOCKS, InterruptSampler
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,12 +18,14 @@ _CHANNEL_OFF = 0x81  # powered down, with its inputs shorted
 _BIAS_DRIVE = 0x0C
 _LEAD_OFF_COMPARATORS = 0x02
 _WORDS = 9  # of a frame: the status, then the channels
+_POWER_UP_US = 135_000  # 2**18 of its clocks, which may be slow
 _REFERENCE_SETTLES_US = 150_000
 
-# Identities, CONFIG1 at the fastest rate, that rate, CONFIG3, LOFF for DC, and gains by code.
+# The low five bits of the ID, above which an ADS1299 has its revision and an ADS1298R its R. Then
+# CONFIG1 at the fastest rate, that rate, CONFIG3, LOFF for DC, and gains by code.
 _CHIPS = {
-    "ads1298": ((0x92, 0xD2), 0x80, 32000, 0xC0, 0x03, (6, 1, 2, 3, 4, 8, 12)),
-    "ads1299": ((0x3E,), 0x90, 16000, 0xE0, 0x00, (1, 2, 4, 6, 8, 12, 24)),
+    "ads1298": (0x12, 0x80, 32000, 0xC0, 0x03, (6, 1, 2, 3, 4, 8, 12)),
+    "ads1299": (0x1E, 0x90, 16000, 0xE0, 0x00, (1, 2, 4, 6, 8, 12, 24)),
 }
 
 
@@ -54,6 +57,8 @@ class Ads129x(InterruptSampler):
         self._watched = sum(1 << channel for channel in adc["channels"]) * adc["lead_off"]
         self._spi, self._select = port.spi_device(adc, 1)
         self._silence, self._frame = bytes(3 * _WORDS), bytearray(3 * _WORDS)
+        self._block_words, self._block_statuses = _WORDS * self.frames, zeros(RING_BLOCKS)
+        self._power_up_us = _POWER_UP_US
 
     def _command(self, *request: int) -> int:
         reply = bytearray(len(request))
@@ -69,10 +74,13 @@ class Ads129x(InterruptSampler):
 
     def start(self) -> None:
         name = self._adc["type"]
+        sleep_us(self._power_up_us)
+        self._power_up_us = 0
+        self._command(_SDATAC)
         self._command(_RESET)
         self._command(_SDATAC)  # it wakes streaming, and deaf to register commands
         identity = self._read(_ID)
-        if identity not in _CHIPS[name][0]:
+        if identity & 0x1F != _CHIPS[name][0]:
             raise OSError("no %s answers on the SPI pins (ID 0x%02X)" % (name.upper(), identity))
         for register, value in self._settings:
             self._command(_WREG | register, 0, value)
@@ -100,9 +108,14 @@ class Ads129x(InterruptSampler):
         if frame[0] >> 4 != 0b1100:
             return False
         _io.unpack_codes(frame, self.ring, at, _WORDS, 0xFFFFFF, 0x800000)
-        status = self.ring[at]
-        self.lead_off = (status >> 12 | status >> 4) & self._watched
+        # Every sample counts: mains hum on a loose electrode makes its comparator come and go.
+        statuses, block = self._block_statuses, at // self._block_words
+        statuses[block] = self.ring[at] | (statuses[block] if at % self._block_words else 0)
         return True
+
+    def lead_off_in(self, block: int) -> int:
+        status = self._block_statuses[block]
+        return (status >> 12 | status >> 4) & self._watched
 
 
 open_sampler = Ads129x

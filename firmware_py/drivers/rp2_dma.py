@@ -90,7 +90,11 @@ class DmaSampler(Sampler):
 
     def stop(self) -> None:
         self._halt_adc()
+        # MicroPython 1.26 leaves a closed channel running, and its count would outlive a restart.
         for dma in self._dmas:
+            dma.ctrl = 0  # both first, so that aborting one cannot start the other
+        for dma in self._dmas:
+            dma.active(False)
             dma.close()
         self._dmas = []
         machine.mem32[self._fcs] = 0

@@ -77,6 +77,34 @@ def scale_codes(codes: ptr32, words: ptr32, at: int, size: int, inputs: int, tab
 
 
 @micropython.viper
+def watch_rails(codes: ptr32, size: int, inputs: int, table: ptr32) -> int:
+    """The status bits of inputs that stay at an end of the converter's range.
+
+    `table` is its length, the samples in a row that make a fault, and for each input watched its
+    place, its bit, its lowest and highest sound codes and its run so far.
+    """
+    status = 0
+    row = 2
+    while row < table[0]:
+        place = table[row]
+        low = table[row + 2]
+        high = table[row + 3]
+        run = table[row + 4]
+        while place < size:
+            code = codes[place]
+            if code >= low and code <= high:
+                run = 0
+            elif run + 1 < table[1]:
+                run += 1
+            else:
+                status |= table[row + 1]
+            place += inputs
+        table[row + 4] = run
+        row += 5
+    return status
+
+
+@micropython.viper
 def copy_words(source: ptr32, start: int, target: ptr32, at: int, count: int):
     end = start + count
     while start < end:

@@ -20,6 +20,9 @@ from ..framing import CHUNK_BYTES
 _PRIORITY = 50
 _SWITCH_INTERVAL_S = 1e-4  # how long the sampling thread may wait for the interpreter
 _UDEV_WAIT_S = 2.0
+# Of a Pi 5, and not on its header. The kernel numbers PWM chips in no fixed order.
+_INNER_PWMS = ("107d517a80.pwm", "1f0009c000.pwm")
+_DEBUG_UART, _HEADER_UART = "ttyAMA10", "ttyAMA0"
 
 settings: dict[str, Any] = {}
 has_link = False  # main.py sets it: standard input and output then carry frames
@@ -130,6 +133,7 @@ def spi_device(adc: dict[str, Any], phase: int) -> tuple[_Spi, Callable[[int], N
 class _Pwm:
     def __init__(self, spec: dict[str, Any]) -> None:
         chips = sorted(Path(settings["pwm_folder"]).glob("pwmchip*"))
+        chips = [one for one in chips if (one / "device").resolve().name not in _INNER_PWMS]
         if not chips:
             raise OSError("there is no PWM; add dtoverlay=pwm-2chan to config.txt and reboot")
         # A Pi 5 has four channels, of which GPIO 18 and 19 are the last two.
@@ -165,9 +169,13 @@ def uart(spec: dict[str, Any]) -> Any:
     speed = getattr(termios, f"B{spec['baud']}", None)
     if speed is None:
         raise OSError(f"Linux has no rate of {spec['baud']} baud; use a usual one, such as 115200")
-    descriptor = os.open(settings["uart_device"], os.O_WRONLY | os.O_NOCTTY | os.O_NONBLOCK)
+    device = Path(settings["uart_device"]).resolve()
+    if device.name == _DEBUG_UART:
+        device = device.with_name(_HEADER_UART)
+    descriptor = os.open(device, os.O_WRONLY | os.O_NOCTTY | os.O_NONBLOCK)
     tty.setraw(descriptor)
     attributes = termios.tcgetattr(descriptor)
+    attributes[2] = attributes[2] & ~(termios.CSTOPB | termios.CRTSCTS) | termios.CLOCAL
     attributes[4] = attributes[5] = speed
     termios.tcsetattr(descriptor, termios.TCSANOW, attributes)
     return open(descriptor, "wb", buffering=0)

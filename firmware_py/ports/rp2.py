@@ -2,6 +2,8 @@
 
 import machine
 
+from ..clock import sleep_us
+from . import stock
 from .stock import *  # noqa: F403
 from .stock import settings
 
@@ -13,6 +15,9 @@ _ATOMIC_CLEAR = 0x3000
 _WATCHDOG_ENABLE = 1 << 30
 _SCRATCH4 = 0x1C
 _ARMED_MARK = 0x6AB73121  # the Pico SDK leaves it there on arming the watchdog
+_LONGEST_PWM_PERIOD_US = 50_000
+
+_pwms: "list[Any]" = []
 
 
 def was_reset_by_watchdog() -> bool:
@@ -24,6 +29,19 @@ def was_reset_by_watchdog() -> bool:
 def every(rate_hz: float, callback: "Any") -> "Any":
     options: dict[str, Any] = {"freq": rate_hz, "hard": True}  # the stubs know neither form
     return machine.Timer(-1, mode=machine.Timer.PERIODIC, callback=callback, **options)
+
+
+def pwm_output(spec: "dict[str, Any]") -> "Any":
+    _pwms.append(stock.pwm_output(spec))
+    return _pwms[-1]
+
+
+def end_pulses() -> None:
+    """The PC calls this before a soft reset, which can halt a slice with its pin high."""
+    for pwm in _pwms:
+        pwm.duty_u16(0)
+    if _pwms:
+        sleep_us(_LONGEST_PWM_PERIOD_US)
 
 
 def uart(spec: "dict[str, Any]") -> "Any":

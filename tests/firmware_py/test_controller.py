@@ -315,6 +315,9 @@ def test_control_goes_on_when_the_pc_stops_reading_and_the_loop_allocates_nothin
             seen += more
         after = board.state(with_heap=True)
         last = play(board, knee_codes(0.02))[0]
+        while last.number < 1200:  # a busy PC may find the line empty before the last of them
+            seen.append(last)
+            last = board.next_step()
     assert (after.steps, after.late_steps, after.lost_samples, after.errors) == (1200, 0, 0, 0)
     assert len(seen) < 1200 == len(seen) + sum(step.missed for step in [*seen, last])
     assert after.steps - before.steps > 600

@@ -116,3 +116,12 @@ def test_lead_off_and_a_silent_converter_are_faults_for_as_long_as_they_last():
         simulator.call("wait_for_pc", False)
     assert steps[0].status & STATUS_LOST_SAMPLES and steps[0].lost_samples > 250
     assert steps[-1].levels["knee"]
+
+
+def test_an_electrode_that_is_reported_off_at_only_some_samples_is_off():
+    codes = np.zeros((30, 1), np.int64)
+    with rig.running(None, wired("ads1298", [2])) as board:
+        board.simulator.call("lift_electrodes", 0b100, 0, True)
+        assert [step.lead_off for step in rig.play(board, codes)] == [0b100] * 3
+        board.simulator.call("lift_electrodes", 0)
+        assert [step.lead_off for step in rig.play(board, codes)] == [0] * 3

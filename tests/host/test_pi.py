@@ -81,7 +81,8 @@ def pulse_widths_ns(folder):
     return list(map(int, (folder.parent / "pwmchip0/pwm1/duty_cycle").read_text().split()))
 
 
-def test_it_controls_feeds_the_watchdog_and_stops_safe(folder, monkeypatch):
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
+def test_it_controls_feeds_the_watchdog_and_stops_safe(folder, monkeypatch, ending):
     systemd = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     monkeypatch.chdir(folder)
     systemd.bind("notify")
@@ -96,7 +97,7 @@ def test_it_controls_feeds_the_watchdog_and_stops_safe(folder, monkeypatch):
         assert np.array_equal(step.codes, codes[first : first + rig.FRAMES])
         counts, _ = rig.reference(rig.knee_model(), np.tile(codes, (1 + step.number // 200, 1)))
         assert np.array_equal(step.counts, counts[step.number])
-        line.process.send_signal(signal.SIGTERM)
+        line.process.send_signal(ending)
         assert line.process.wait(20) == 0
     widths_ns = pulse_widths_ns(folder)
     assert round(1000 * step.levels["knee"]) in widths_ns and widths_ns[0] == widths_ns[-1] == 0

@@ -84,15 +84,20 @@ class Bench:
         world.advance(int(1e6 * duration_ms))
         world.are_interrupts_off = False
 
-    def lift_electrodes(self, positive: int, negative: int = 0) -> None:
+    def lift_electrodes(self, positive: int, negative: int = 0, chatters: bool = False) -> None:
         """A bit for each channel of an ADS129x whose electrode is off."""
         circuit.chip.positive_off, circuit.chip.negative_off = positive, negative
+        circuit.chip.is_chattering = chatters
 
     def plug_converter(self, is_plugged: bool) -> None:
         circuit.is_converter_plugged = is_plugged
 
     def converter_registers(self) -> "list[int]":
         return list(circuit.chip.registers)
+
+    def interrupt_next_sample(self) -> None:
+        """Ctrl-C arrives while a callback reads the chip's own ADC."""
+        circuit.interrupts_a_read = True
 
     def overflow_adc(self) -> None:
         memory.overflow()

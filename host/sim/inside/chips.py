@@ -1,4 +1,4 @@
-"""The SPI converters, written from their datasheets and sharing nothing with their drivers.
+"""The SPI converters, which share no code with their drivers. docs/boards.md has their sources.
 
 Each takes `code_of(channel)` for what is on its inputs, and is strict: a driver that skips a step
 gets what the real chip would give it, which is nonsense.
@@ -14,6 +14,7 @@ class Mcp3x08:
 
     def __init__(self, bits: int, code_of: "Any") -> None:
         self._bits, self._code_of = bits, code_of
+        self._fastest_hz = 1_350_000 if bits == 10 else 1_000_000  # at 2.7 V
         self._has_converted = self._is_selected = False
 
     def select(self, is_selected: bool) -> None:
@@ -26,7 +27,7 @@ class Mcp3x08:
         sent, received = 0, (1 << length) - 1  # a line that nothing drives reads high
         for byte in request:
             sent = sent << 8 | byte
-        if self._is_selected and sent and mode in (0, 3) and clock_hz <= 2_000_000:
+        if self._is_selected and sent and mode in (0, 3) and clock_hz <= self._fastest_hz:
             left = length - 1  # clocks after the start bit
             while not sent >> left:
                 left -= 1
@@ -47,12 +48,17 @@ class Mcp3x08:
 
 
 _CONFIG1, _CONFIG3, _LOFF, _CH1SET, _LOFF_SENSP, _LOFF_SENSN, _CONFIG4 = 1, 3, 4, 5, 15, 16, 23
+_POWER_UP_NS, _REFERENCE_SETTLES_NS = 128_000_000, 150_000_000
 
 
 class Ads129x:
     """`code_of` gives the code at `wired_gain`; at another gain the chip scales it."""
 
-    def __init__(self, name: str, code_of: "Any", wired_gain: int, on_pace: "Any") -> None:
+    def __init__(
+        self, name: str, code_of: "Any", wired_gain: int, on_pace: "Any", clock: "Any"
+    ) -> None:
+        self._clock, self._awake_at_ns = clock, clock.now_ns + _POWER_UP_NS
+        self._settled_at_ns = 0
         self._is_1299 = name == "ads1299"
         self._gains = (1, 2, 4, 6, 8, 12, 24, 0) if self._is_1299 else (6, 1, 2, 3, 4, 8, 12, 0)
         self._code_of, self._wired_gain = code_of, wired_gain
@@ -60,6 +66,8 @@ class Ads129x:
         self._frame = bytearray(27)
         self._is_selected = False
         self.positive_off = self.negative_off = 0  # electrodes that have come off, a bit each
+        self.is_chattering = False  # they are then reported at every other sample only
+        self._conversions = 0
         self.power_up()
 
     def power_up(self) -> None:
@@ -81,13 +89,16 @@ class Ads129x:
         registers, frame = self.registers, self._frame
         status = 0xC00000
         is_dc = registers[_LOFF] & 3 == (0 if self._is_1299 else 3)
-        if is_dc and registers[_CONFIG4] & 2:
+        self._conversions += 1
+        is_shown = self._conversions & 1 or not self.is_chattering
+        has_reference = registers[_CONFIG3] & 0x80 and self._clock.now_ns >= self._settled_at_ns
+        if is_dc and is_shown and registers[_CONFIG4] & 2:
             status |= (self.positive_off & registers[_LOFF_SENSP]) << 12
             status |= (self.negative_off & registers[_LOFF_SENSN]) << 4
         frame[0], frame[1], frame[2] = status >> 16, status >> 8 & 0xFF, status & 0xFF
         for channel in range(8):
             setting, code = registers[_CH1SET + channel], 0
-            if not setting & 0x87 and registers[_CONFIG3] & 0x80:  # on, electrodes, a reference
+            if not setting & 0x87 and has_reference:  # on, and its inputs are the electrodes
                 code = self._code_of(channel) * self._gains[setting >> 4] // self._wired_gain
                 code = min(max(code, -0x800000), 0x7FFFFF)
             at = 3 + 3 * channel
@@ -95,7 +106,7 @@ class Ads129x:
             frame[at + 2] = code & 0xFF
 
     def exchange(self, request: "Any", reply: "Any", mode: int, clock_hz: int) -> None:
-        is_heard = self._is_selected and mode == 1
+        is_heard = self._is_selected and mode == 1 and self._clock.now_ns >= self._awake_at_ns
         for place in range(len(reply)):
             reply[place] = (
                 self._frame[place] if is_heard and self.is_streaming and place < 27 else 0
@@ -114,3 +125,5 @@ class Ads129x:
                     reply[2 + place] = self.registers[register]
                 elif register:
                     self.registers[register] = request[2 + place]
+                    if register == _CONFIG3:
+                        self._settled_at_ns = self._clock.now_ns + _REFERENCE_SETTLES_NS

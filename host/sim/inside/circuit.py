@@ -15,6 +15,7 @@ class Circuit:
         self.chip: Any = None
         self.adc: dict[str, Any] = {}
         self.is_converter_plugged = True
+        self.interrupts_a_read = False
         self.edge_handlers: dict[Any, Any] = {}  # by pin
         self.pulsed_pins: list[Any] = []
         self._widths_ns: dict[Any, int] = {}
@@ -41,7 +42,7 @@ class Circuit:
         if adc["type"].startswith("mcp"):
             self.chip = Mcp3x08(10 if adc["type"] == "mcp3008" else 12, self.code_of)
         elif adc["type"].startswith("ads"):
-            self.chip = Ads129x(adc["type"], self.code_of, adc["gain"], self._pace)
+            self.chip = Ads129x(adc["type"], self.code_of, adc["gain"], self._pace, world)
 
     def code_of(self, channel: "Any") -> int:
         place = self._analog.get(channel)

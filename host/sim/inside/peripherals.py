@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _PORT = settings["port"]
+_CTRL_C = KeyboardInterrupt()  # made beforehand, as on a board
 
 
 class _Interrupt:
@@ -28,7 +29,7 @@ class _Interrupt:
         micropython.heap_lock()
         try:
             self._handler(self._argument)
-        except Exception:
+        except (Exception, KeyboardInterrupt):
             self._handler = None
         finally:
             micropython.heap_unlock()
@@ -63,6 +64,9 @@ class ADC:
         self._name = pin.name
 
     def read_u16(self) -> int:
+        if circuit.interrupts_a_read:
+            circuit.interrupts_a_read = False
+            raise _CTRL_C
         code = circuit.code_of(self._name)
         return code << 4 | code >> 8
 

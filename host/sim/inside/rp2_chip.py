@@ -1,4 +1,4 @@
-"""The registers of a Pico's ADC and watchdog, and its DMA channels."""
+"""The registers of a Pico's ADC and watchdog, and its DMA channels as MicroPython 1.26 has them."""
 
 import uctypes
 from circuit import circuit
@@ -18,10 +18,13 @@ channels: "list[Any]" = [None] * 12
 
 
 class DMA:
+    """Closing frees a channel but does not stop it, and a busy channel ignores a trigger."""
+
     def __init__(self) -> None:
-        self.channel = channels.index(None)
-        channels[self.channel] = self
-        self.count, self._is_active = 0, False
+        self.channel = [bool(one and one.is_claimed) for one in channels].index(False)
+        before, channels[self.channel] = channels[self.channel], self
+        self.count, self._is_active = (before.count, before.active()) if before else (0, False)
+        self.is_claimed = True
 
     def pack_ctrl(self, **fields: "Any") -> "dict[str, Any]":
         return {"inc_read": True, "size": 2, "ring_size": 0, "chain_to": self.channel} | fields
@@ -37,9 +40,11 @@ class DMA:
             self.trigger()
 
     def trigger(self) -> None:
-        self.count, self._is_active = self._reload, True
+        if not self._is_active:
+            self.count, self._is_active = self._reload, True
 
-    def active(self) -> bool:
+    def active(self, goes_on: bool = True) -> bool:
+        self._is_active &= goes_on
         return self._is_active
 
     def transfer(self, code: int) -> None:
@@ -55,7 +60,7 @@ class DMA:
                 channels[self._next].trigger()
 
     def close(self) -> None:
-        channels[self.channel] = None
+        self.is_claimed = False
 
 
 class Memory:
