@@ -109,10 +109,10 @@ class _Search:
 
     def is_worth_it(self, trial: _Trial) -> bool:
         """To undo a plain change of the band, it is enough to score as well as the old model."""
-        scales = [[one.scale for one in model.inputs] for model in (trial.model, self.old.model)]
-        is_plain = abs(np.log(np.divide(*scales))).max() > np.log(_PLAIN_GAIN)
+        pairs = zip(trial.model.inputs, self.old.model.inputs, strict=True)
+        is_plain = any(not 1 / _PLAIN_GAIN < a.scale / b.scale < _PLAIN_GAIN for a, b in pairs)
         is_plain |= trial.placement != _last_placement(self.old.model)
-        return trial.beats(self.old) or bool(is_plain and trial.error <= self.old.error)
+        return trial.beats(self.old) or (is_plain and trial.error <= self.old.error)
 
     def findings(self, best: _Trial, clips: Clips, has_learnt: bool) -> Findings:
         matcher, old = self.matcher, self.old

@@ -105,7 +105,8 @@ def placed(model: Model, matcher: Matcher, clips: Clips, placement: Placement) -
     shares = _shares(memory, origins, live) * needed[:, None]
     mix = shares / gains
     # Blended signals partly cancel, so measure what each blend lacks.
-    mix /= np.where(needed, matcher.gains(clips.profile(mix), memory.positions * 1.0), 1)[:, None]
+    reached = matcher.gains(clips.profile(mix), memory.positions.astype(np.float64))
+    mix /= np.where(needed, reached, 1)[:, None]
 
     feeds = np.where(shares.any(axis=0), shares.argmax(axis=0), columns)
     scales = np.where(live, gains * memory.trained_scales[feeds], memory.trained_scales)

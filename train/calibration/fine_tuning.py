@@ -53,7 +53,7 @@ def _examples(model: Model, replay: Rows, clips: Rows) -> Examples:
         rows.features / 2**FEATURE_BITS,
         len(model.input_names("emg")),
         rows.spans,
-        rows.truth.astype(np.int64 if rows.truth.ndim == 1 else np.float64),
+        rows.truth.astype(np.int64) if classes_of(model) else rows.truth.astype(np.float64),
         np.r_[_weights(replay, 1 - share), own],
     )
 

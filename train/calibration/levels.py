@@ -139,7 +139,7 @@ class Postures:
 
     def places(self, model: Model, takes: Sequence[Take]) -> Integers:
         points = _motions(takes, _target_names(model)) / self.scales
-        known = np.isfinite(points).all(axis=1)
+        known = np.asarray(np.isfinite(points).all(axis=1))
         return np.where(known, vq(np.where(known[:, None], points, 0), self.centres)[0], -1)
 
 

@@ -39,7 +39,7 @@ class Memory:
     replay: Rows | None
 
     def as_arrays(self) -> dict[str, NDArray[Any]]:
-        arrays = {}
+        arrays: dict[str, NDArray[Any]] = {}
         for name, value in vars(self).items():
             if value is not None:
                 arrays |= {name: value} if isinstance(value, np.ndarray) else vars(value)

@@ -79,8 +79,9 @@ def _prototypes(model: Model, groups: list[tuple[Floats, Floats]]) -> Model:
     """The projection stays, and each class keeps its number of prototypes."""
     program, projection = model.program, first_dense(model)[1]
     scratch = Builder(1, projection.x.size)
+    bias, shift = projection.scaling.T
     projected = scratch.dense(
-        scratch.input, projection.weights, *projection.scaling.T, projection.low, projection.high
+        scratch.input, projection.weights, bias, shift, projection.low, projection.high
     )
     reference = Reference(scratch.finish(projected, projected))
     number, old = next((n, op) for n, op in enumerate(program.ops) if isinstance(op, ops.Distance))

@@ -153,6 +153,24 @@ def test_a_dead_channel_is_left_out_and_stays_flagged():
     assert predict(done.model, later).status[-1] == 8
 
 
+def test_an_electrode_that_was_dead_all_along():
+    def worn(seed, turn):
+        return with_columns(band(seed, turn), emg2=np.zeros_like)
+
+    with pytest.warns(MyoedgeWarning, match="constant"):
+        old = train_model([worn(0, 0)], LABELLED, Settings(kind="lda"))
+    new = calibrate(old, [worn(1, -2)]).model
+    assert error(new, worn(2, -2)) < error(old, worn(2, 0)) + 0.03
+    assert not predict(new, worn(2, -2)).status.any()
+
+
+def test_one_channel_has_a_gain_and_no_turn():
+    old = train_model([band(0)], Columns(("emg1",), label="label"), Settings(kind="fuzzy"))
+    found = calibrate(old, [redonned(band(1), gains=0.01)]).findings
+    assert (found.turn, found.changes) == (0, ["gains"])
+    assert found.gains == {"emg1": pytest.approx(0.01, rel=0.1)}
+
+
 def test_a_class_that_the_clips_lack_is_not_forgotten():
     clips = with_columns(band(1, 2), label=lambda words: np.where(words == "c", "z", words))
     with pytest.warns(MyoedgeWarning) as caught:
