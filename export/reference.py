@@ -6,10 +6,12 @@ proof is what guarantees that 32 bits give the same.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 from . import ops, reference_loops
 from .ops import INPUT, INPUT_MAX, SIGNAL_MAX, Integers, View
@@ -19,6 +21,7 @@ Values = dict[int, Integers]  # by source: steps by flattened result
 State = dict[str, Any]
 
 _STEPS_AT_ONCE = 512
+_thread_pools = cache(ThreadpoolController)
 _RULES: dict[str, Callable[..., Integers]] = {}
 
 
@@ -246,7 +249,10 @@ class Reference:
         self._unused = counts[whole:].copy()
         blocks = counts[:whole].reshape(-1, frames * self.program.inputs)
         for start in range(0, len(blocks), _STEPS_AT_ONCE):
-            yield self._run(blocks[start : start + _STEPS_AT_ONCE].astype(np.int64))
+            # Threads gain nothing on such small products, and on a busy machine lose much.
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                values = self._run(blocks[start : start + _STEPS_AT_ONCE].astype(np.int64))
+            yield values
 
     def run(self, counts: Integers, *views: View) -> list[Integers]:
         """For each view, its elements as a row per step; by default, the output and the status."""
