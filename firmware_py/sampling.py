@@ -87,25 +87,28 @@ class InterruptSampler(Sampler):
 
     def _sample(self, _: "Any") -> None:
         try:
-            now_us, sample_us = ticks_us(), self.sample_us
-            late_us = ticks_diff(now_us, self._due_us) if self._due_us >= 0 else 0
-            if late_us >= sample_us:
-                self.lost = self.lost + late_us // sample_us & SMALL_INT_MAX
-                late_us %= sample_us
-            elif late_us + late_us < -sample_us:
-                return  # a callback that sat in the queue while its sample was counted as lost
-            # The schedule gives way by 1/32 of a period, to follow a converter's own oscillator.
-            late_us -= sample_us >> 5
-            self._due_us = ticks_add(now_us, sample_us - late_us if late_us > 0 else sample_us)
-            head = self._head
-            following = (head + 1) % self._rows
-            if following != self._tail and self.read_row(head * self._width):
-                self._stamps_us[head // self.frames] = now_us
-                self._head = following
-            else:
-                self.lost = self.lost + 1 & SMALL_INT_MAX
+            self._read_if_due()  # apart, as a larger frame would be taken from the heap
         except KeyboardInterrupt:  # raised in whatever code runs, and lost if that is a callback
             self._is_interrupted = True
+
+    def _read_if_due(self) -> None:
+        now_us, sample_us = ticks_us(), self.sample_us
+        late_us = ticks_diff(now_us, self._due_us) if self._due_us >= 0 else 0
+        if late_us >= sample_us:
+            self.lost = self.lost + late_us // sample_us & SMALL_INT_MAX
+            late_us %= sample_us
+        elif late_us + late_us < -sample_us:
+            return  # a callback that sat in the queue while its sample was counted as lost
+        # The schedule gives way by 1/32 of a period, to follow a converter's own oscillator.
+        late_us -= sample_us >> 5
+        self._due_us = ticks_add(now_us, sample_us - late_us if late_us > 0 else sample_us)
+        head = self._head
+        following = (head + 1) % self._rows
+        if following != self._tail and self.read_row(head * self._width):
+            self._stamps_us[head // self.frames] = now_us
+            self._head = following
+        else:
+            self.lost = self.lost + 1 & SMALL_INT_MAX
 
     def samples_to_go(self) -> int:
         return self.frames - (self._head - self._tail) % self._rows

@@ -32,7 +32,7 @@ def _mcp(bits: int) -> Converter:
         spi_hz=1_000_000,
         bytes_per_channel=3,
         cycles_per_channel=2_800,
-        cycles_per_sample=25_000,
+        cycles_per_sample=27_500,
     )
 
 
@@ -43,7 +43,7 @@ def _ads(gains: tuple[int, ...], reference_v: float) -> Converter:
         is_signed=True,
         spi_hz=2_000_000,
         bytes_per_sample=27,
-        cycles_per_sample=25_000,
+        cycles_per_sample=27_500,
         rates_hz=(250, 500, 1000, 2000, 4000, 8000, 16000),
         gains=gains,
         reference_v=reference_v,
