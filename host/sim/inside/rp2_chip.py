@@ -23,7 +23,8 @@ class DMA:
     def __init__(self) -> None:
         self.channel = [bool(one and one.is_claimed) for one in channels].index(False)
         before, channels[self.channel] = channels[self.channel], self
-        self.count, self._is_active = (before.count, before.active()) if before else (0, False)
+        self.count: int = before.count if before else 0
+        self._is_active: bool = bool(before and before.active())
         self.is_claimed = True
 
     def pack_ctrl(self, **fields: "Any") -> "dict[str, Any]":
