@@ -21,6 +21,7 @@ _FEW_LINES = 200
 _LONG_VALUES = 1_000_000
 _LEAST_REPEATS = 5  # of a word, before a column of a few numbers is taken to hold labels
 _MOST_LABELS = 64
+_LEAST_DROPOUT = 5  # rows of empty cells in a run; fewer are a spreadsheet's spacing
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Parser:
         self._unfinished = array("q")  # samples whose last number is missing
         self._first_unfinished_line = 0
         self._damaged: list[tuple[int, int]] = []  # each as its line and the samples before it
+        self._hollow: dict[int, list[int]] = {}  # by the samples before: first line and count
         self._restarts: list[int] = []
         self._first_damage = ""
         self._count = 0
@@ -145,10 +147,14 @@ class Parser:
 
     def _parse_with_care(self, lines: list[str], first_line: int) -> None:
         layout = self._layout
-        rows, places, ragged = [], [], []
+        rows, places, ragged, hollow = [], [], [], []
         for place, line in enumerate(lines):
             row = cells.split(line, layout.delimiter)
-            if not "".join(row).strip(" \t\0\x1a\xa0") or is_comment(line):
+            if is_comment(line):
+                continue
+            if not "".join(row).strip(" \t\0\x1a\xa0"):
+                if len(row) > 1:
+                    hollow.append(place)
                 continue
             if len(row) != layout.width:
                 if not layout.mends(row):
@@ -167,6 +173,8 @@ class Parser:
         for place in sorted(ragged + [places[at] for at in faults]):
             samples_before = self._count + int(np.searchsorted(kept, place))
             self._leave_out(first_line + place, samples_before, lines[place])
+        for place, before in zip(hollow, np.searchsorted(kept, hollow).tolist(), strict=True):
+            self._hollow.setdefault(self._count + before, [first_line + place, 0])[1] += 1
         if layout.kinds[-1] == "number":
             for sample, at in enumerate(np.flatnonzero(sound).tolist()):
                 if not rows[at][-1].strip():
@@ -217,6 +225,16 @@ class Parser:
         words = [self._text.word(word).strip('"') for word in spelled]
         return np.array(["" if x.lower() in ("nan", "#n/a") else x for x in words])[codes]
 
+    def _warn_of_dropouts(self) -> None:
+        """A logger that loses the signal may write rows of separators alone."""
+        inner = [run for before, run in self._hollow.items() if 0 < before < self._count]
+        if runs := [run for run in inner if run[1] >= _LEAST_DROPOUT]:
+            warn(
+                f"{self._text.source}: passed over {sum(count for _, count in runs)} rows of empty "
+                f"cells, the first on line {runs[0][0] + 1}; if samples were lost there, split the "
+                "file there"
+            )
+
     def finish(self) -> Body:
         """The columns, with a warning about what was left out."""
         source, damaged = self._text.source, self._damaged
@@ -228,6 +246,7 @@ class Parser:
             )
         if not self._count:
             raise MyoedgeError(f"{source} has no rows of numbers; check that it is a recording")
+        self._warn_of_dropouts()
         columns = [self._column(index) for index in range(self._layout.width)]
         if not damaged:
             return Body(columns, None, ())
