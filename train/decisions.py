@@ -1,5 +1,6 @@
 """A model's decisions on a recording, from the integer reference."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,10 @@ from ..export.model import Input, Model, to_counts
 from ..export.ops import SIGNAL_MAX, Integers, View
 from ..export.program import Program
 from ..export.reference import Reference
+from .selection import listing
 from .takes import Take
+
+_STALE_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,27 @@ class Decisions:
     saturated: NDArray[np.bool_]  # per input: whether it went beyond the model's range
 
 
+def _measured(take: Take, name: str) -> NDArray[np.float64]:
+    targets = take.targets if take.held_targets is None else take.held_targets
+    assert targets is not None
+    return targets[:, take.target_names.index(name)]
+
+
+def warn_of_held_targets(inputs: tuple[Input, ...], takes: Sequence[Take]) -> None:
+    """No status bit marks a decision that rests on a stale measurement, so tell of the longest."""
+    for name in (one.name for one in inputs if one.role == "target"):
+        gaps = []
+        for take in takes:
+            known = np.r_[-1, np.flatnonzero(np.isfinite(_measured(take, name))), len(take.emg)]
+            gaps.append(((np.diff(known).max() - 1) / take.rate_hz, take.source))
+        longest_s, source = max(gaps)
+        if longest_s > _STALE_S:
+            warn(
+                f"'{name}' is an input of this model, and {source} lacks it for up to "
+                f"{longest_s:.2f} s; its last value stands there, so distrust those forecasts"
+            )
+
+
 def input_counts(inputs: tuple[Input, ...], take: Take) -> Integers:
     """The take as a model's input. A measured target holds its last value through a gap."""
     columns: list[NDArray[Any]] = []
@@ -35,8 +60,7 @@ def input_counts(inputs: tuple[Input, ...], take: Take) -> Integers:
             assert take.cue is not None
             columns.append(np.nan_to_num(take.cue) > one.offset)
         else:
-            assert take.targets is not None
-            values = take.targets[:, take.target_names.index(one.name)]
+            values = _measured(take, one.name)
             known = np.where(np.isfinite(values), np.arange(len(values)), 0)
             columns.append(np.nan_to_num(values[np.maximum.accumulate(known)], nan=one.offset))
     values = np.column_stack(columns).astype(np.float64, copy=False)
@@ -68,6 +92,15 @@ def warn_of_lost_cues(source: str, cue: Integers, wait: int) -> None:
             f"{lost} of the {len(edges)} cues in {source} get no decision, as the next one comes "
             "first; check the cue column, or train with a shorter --early"
         )
+
+
+def faulty_channels(names: Sequence[str], status: Integers) -> str:
+    """Those whose bit is ever set, for a message. Channels past the last bit share it."""
+    bits, last = int(np.bitwise_or.reduce(status)), ops.layout.STATUS_CHANNEL_BITS - 1
+    found = [name for place, name in enumerate(names[:last]) if bits >> place & 1]
+    if bits >> last & 1:
+        found.append(names[last] + " or a later one" * (len(names) > last + 1))
+    return listing(found)
 
 
 def decide(model: Model, take: Take) -> Decisions:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..export.errors import MyoedgeError, warn
-from ..export.model import Model
+from ..export.model import Model, Output
 from . import metrics, steadiness
 from .decisions import Decisions, decide
 from .job import numbers_first
@@ -50,8 +50,8 @@ class Evaluation:
     mean_speed: dict[str, float] | None  # by true label, for a model trained with --speed
 
 
-def _confusion(model: Model, true: NDArray[Any], decoded: NDArray[Any]) -> Confusion:
-    known = model.outputs[0].labels
+def _confusion(output: Output, true: NDArray[Any], decoded: NDArray[Any]) -> Confusion:
+    known = output.labels
     unknown = sorted(set(np.unique(true).tolist()) - set(known), key=numbers_first)
     if unknown:
         warn(f"the model never learnt {', '.join(unknown[:8])}, so those count as errors")
@@ -147,10 +147,10 @@ def evaluate(
             "no decision has a true value to be scored against; give a longer recording"
             + (", with cues in it" if model.program.delay else "")
         )
-    first = model.outputs[0]
+    label = next((one for one in model.outputs if one.labels), None)
     return Evaluation(
         metrics.scores_of(model, pairs),
-        _confusion(model, *pairs[first.name]) if first.labels else None,
+        _confusion(label, *pairs[label.name]) if label else None,
         sum(len(made.samples) for made in decided),
         sum(int(np.count_nonzero(made.status)) for made in decided),
         _stages(model, takes),

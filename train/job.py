@@ -24,6 +24,8 @@ Mask = NDArray[np.bool_]
 _FOLDS = 5  # one block of time in this many is held out
 _LONGEST_BLOCK_S = 10.0
 _MOST_CLASSES = 100
+_MOST_MARKERS = 64
+_MARKER_CHANGES = 0.05  # per sample, at most
 
 
 class Job:
@@ -233,8 +235,12 @@ def numbers_first(label: str) -> tuple[float, str]:
 
 
 def _cue_threshold(cue: NDArray[np.float64]) -> float:
-    """A marker column is high when above its lowest value; an analogue one, above its middle."""
+    """A marker column is high when above its lowest value; an analogue one, above its middle.
+
+    An ADC's few counts of noise make few levels too, but they change far more often.
+    """
     levels = np.unique(cue[np.isfinite(cue)])
     if len(levels) < 2:
         return 0.0
-    return float(levels[0] + levels[1 if len(levels) <= 64 else -1]) / 2
+    is_marker = len(levels) <= _MOST_MARKERS and np.mean(np.diff(cue) != 0) < _MARKER_CHANGES
+    return float(levels[0] + levels[1 if is_marker else -1]) / 2

@@ -13,7 +13,14 @@ from numpy.typing import NDArray
 from ..export import ops
 from ..export.errors import MyoedgeError, warn
 from ..export.model import Model, Output
-from .decisions import Decisions, decide, input_counts, warn_of_lost_cues
+from .decisions import (
+    Decisions,
+    decide,
+    faulty_channels,
+    input_counts,
+    warn_of_held_targets,
+    warn_of_lost_cues,
+)
 from .recording import ReadOptions
 from .takes import Columns, Source, Take, load_takes
 
@@ -74,15 +81,30 @@ def takes_for(
             units[output.target] = output.unit
     cue = next(iter(model.input_names("cue")), None)
     columns = Columns(model.input_names("emg"), targets, label, cue)
-    return load_takes(sources, columns, options, rate_hz=model.rate_hz, units=units)
+    takes = load_takes(sources, columns, options, rate_hz=model.rate_hz, units=units)
+    found = takes[0].emg_names + takes[0].target_names
+    if missing := [name for name in (*columns.emg, *targets) if name not in found]:
+        raise MyoedgeError(
+            f"{takes[0].source} has no column '{missing[0]}' of its own, which the model needs; "
+            "use a file that has it, or rename its column"
+        )
+    return takes
 
 
 def warn_of_input(model: Model, takes: Sequence[Take], decided: Sequence[Decisions]) -> None:
-    """Tell of channels that saturate, and of cues that get no decision."""
+    """Tell of channels that saturate or stick, measurements that lapse and cues that are lost."""
+    warn_of_held_targets(model.inputs, takes)
     saturated = np.any([made.saturated for made in decided], axis=0)
     if saturated.any():
         names = ", ".join(one.name for one, hit in zip(model.inputs, saturated, strict=True) if hit)
         warn(f"input beyond the model's range saturates in {names}; check the gain and the unit")
+    status = np.concatenate([made.status for made in decided])
+    if status.any() and not saturated.any():
+        warn(
+            f"{np.count_nonzero(status)} of {len(status)} decisions have a fault, as "
+            f"{faulty_channels(model.input_names('emg'), status)} is stuck or far weaker than in "
+            "training; check the electrodes, the gain and the unit"
+        )
     for op in model.program.ops:
         if isinstance(op, ops.Cue):
             for take in takes:

@@ -16,7 +16,7 @@ def listing(names: Sequence[str], most: int = 12) -> str:
     return ", ".join(names[:most]) + more
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().strip()
 
 
@@ -25,7 +25,7 @@ def _spellings(channel: Channel) -> tuple[str, ...]:
 
 
 def _named(recording: Recording, name: str) -> Channel | None:
-    for spell in (str, _folded):
+    for spell in (str, folded):
         wanted = spell(name)
         hits = [one for one in recording.channels if spell(one.name) == wanted] or [
             one for one in recording.channels if one.heading and spell(one.heading) == wanted
@@ -58,21 +58,21 @@ def _matching(
     return [
         one
         for one in recording.channels
-        if wanted(one) and any(fnmatchcase(_folded(x), _folded(pattern)) for x in _spellings(one))
+        if wanted(one) and any(fnmatchcase(folded(x), folded(pattern)) for x in _spellings(one))
     ]
 
 
 def _rejoined(recording: Recording, parts: Sequence[str]) -> list[str]:
     """Put together again the names that a list split at their own commas."""
     with_commas = {
-        tuple(_folded(part) for part in name.split(",")): name
+        tuple(folded(part) for part in name.split(",")): name
         for channel in recording.channels
         for name in _spellings(channel)
         if "," in name
     }
     joined, at = [], 0
     while at < len(parts):
-        rest = tuple(map(_folded, parts[at:])) if with_commas else ()
+        rest = tuple(map(folded, parts[at:])) if with_commas else ()
         longest = max((key for key in with_commas if rest[: len(key)] == key), key=len, default=())
         joined.append(with_commas[longest] if longest else parts[at])
         at += len(longest) or 1

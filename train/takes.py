@@ -1,6 +1,7 @@
 """The columns that a model uses, taken from recordings and lined up on the EMG's clock."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -16,7 +17,7 @@ from .companions import Companions, check_pairing, label_from_name
 from .labels import as_cue, as_labels, warn_of_near_twins
 from .readers import read_recording
 from .recording import Channel, ReadOptions, Recording
-from .selection import find, listing, require_exact, select
+from .selection import find, folded, listing, require_exact, select
 
 LONG_GAP_S = 0.05
 FILE_NAME_LABEL = "filename"
@@ -52,6 +53,7 @@ class Take:
     cue: NDArray[np.float64] | None = None
     cue_name: str | None = None
     rows: NDArray[np.int64] | None = None  # each sample's row in the file, if not 0, 1, 2, ...
+    held_targets: NDArray[np.float64] | None = None  # as last measured, if `targets` interpolates
 
 
 def load_takes(
@@ -78,6 +80,7 @@ def load_takes(
     for recording in recordings:  # a model's input `emg[1]` must not be fed a column `emg1`
         require_exact(recording, [name for name in columns.emg if name in (units or ())], "--emg")
     picks = [_pick(one, position, columns, options) for position, one in enumerate(recordings)]
+    picks = [_respelled(pick, list(units or ())) for pick in picks]
     picks = [_named_as(picks[0], pick) for pick in picks]
     rate_hz = common_rate([(pick.recording, pick.emg) for pick in picks], options, rate_hz)
     shared_units = _shared_units(picks, units)
@@ -151,6 +154,18 @@ def _pick(recording: Recording, position: int, columns: Columns, options: ReadOp
     return _Pick(recording, emg, targets, label, cue)
 
 
+def _respelled(pick: _Pick, names: Sequence[str]) -> _Pick:
+    """Give columns a model's spelling, where the file's differs in letter case or the like."""
+    spellings = {folded(name): name for name in names}
+
+    def respell(one: Channel) -> Channel:
+        name = spellings.get(folded(one.name)) or spellings.get(folded(one.heading or ""))
+        return one if one.name in names or not name else replace(one, name=name)
+
+    targets = [replace(one, channel=respell(one.channel)) for one in pick.targets]
+    return replace(pick, emg=list(map(respell, pick.emg)), targets=targets)
+
+
 def _named_as(first: _Pick, pick: _Pick) -> _Pick:
     """Give a file's columns the order and the spelling of the first file's."""
 
@@ -179,12 +194,10 @@ def _named_as(first: _Pick, pick: _Pick) -> _Pick:
 
 def _shared_units(picks: list[_Pick], asked: dict[str, str | None] | None) -> dict[str, str | None]:
     """Each column's unit: the model's, else the first that a file states."""
-    folded = {name.casefold(): unit for name, unit in (asked or {}).items()}
     shared: dict[str, str | None] = {}
     for pick in picks:
         for one in (*pick.emg, *(target.channel for target in pick.targets)):
-            of_model = (asked or {}).get(one.name, folded.get(one.name.casefold()))
-            shared[one.name] = shared.get(one.name) or of_model or one.unit
+            shared[one.name] = shared.get(one.name) or (asked or {}).get(one.name) or one.unit
     return shared
 
 
@@ -241,6 +254,16 @@ def _on_emg_clock(
     return values
 
 
+def _target_columns(
+    pick: _Pick, rate_hz: float, units: dict[str, str | None], options: ReadOptions, *, hold: bool
+) -> Iterator[NDArray[Any]]:
+    length = min(len(one.values) for one in pick.emg)
+    for target in pick.targets:
+        values = _on_emg_clock(target, pick, rate_hz, options, hold=hold)[:length]
+        values = convert(values, target.channel, units[target.channel.name], target.holder.source)
+        yield np.where(np.isfinite(values), values, np.nan)
+
+
 def _cut(
     pick: _Pick, rate_hz: float, units: dict[str, str | None], options: ReadOptions
 ) -> list[Take]:
@@ -256,11 +279,15 @@ def _cut(
     start, stop = _sound_span(emg, pick, rows)
 
     targets = np.empty((length, len(pick.targets)))
-    for index, target in enumerate(pick.targets):
-        values = _on_emg_clock(target, pick, rate_hz, options, hold=False)[:length]
-        one = target.channel
-        targets[:, index] = convert(values, one, units[one.name], target.holder.source)
-    targets[~np.isfinite(targets)] = np.nan
+    for index, values in enumerate(_target_columns(pick, rate_hz, units, options, hold=False)):
+        targets[:, index] = values
+    # Interpolating looks ahead, which suits a truth but not a model's input.
+    held = None
+    with warnings.catch_warnings(action="ignore"):  # the first pass has given them
+        for index, values in enumerate(_target_columns(pick, rate_hz, units, options, hold=True)):
+            if not np.array_equal(values, targets[:, index], equal_nan=True):
+                held = targets.copy() if held is None else held
+                held[:, index] = values
     labels = cue = None
     if pick.label:
         values = _on_emg_clock(pick.label, pick, rate_hz, options, hold=True)
@@ -290,6 +317,7 @@ def _cut(
             cue=None if cue is None else cue[a:b],
             cue_name=pick.cue.channel.name if pick.cue else None,
             rows=None if rows[b - 1] == b - a - 1 else rows[a:b],
+            held_targets=None if held is None else held[a:b],
         )
         for a, b in pairwise([start, *cuts, stop])
     ]

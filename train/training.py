@@ -6,12 +6,14 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from ..export.errors import MyoedgeError, MyoedgeWarning
+from ..export.errors import MyoedgeError, MyoedgeWarning, warn
 from ..export.model import Model
 from ..export.proof import prove
 from . import metrics
 from .calibration.memory import with_memory
 from .channel_choice import choose_channels
+from .decisions import faulty_channels, run
+from .inspection import signal_kind
 from .job import Job
 from .kinds import Kind, find_kind
 from .recording import ReadOptions
@@ -20,6 +22,7 @@ from .takes import Columns, Source, Take, load_takes
 
 _SHORTEST_S = 2.0
 _RATES_HZ = (50, 20_000)
+_TOLERATED_FAULTS = 0.02  # of the decisions
 _RESERVED_NAMES = ("sample", "status")  # of the columns that `predict` adds
 
 
@@ -36,6 +39,10 @@ def check_task(settings: Settings, take: Take) -> Kind:
         (cue != (settings.early_ms is not None), "--cue and --early go together; give both"),
         (not targets and settings.horizon_ms, "--horizon is for --targets; leave it out"),
         (not settings.tune and not kind.tunes, f"{name} takes no --plain; leave it out"),
+        (
+            settings.signal == "envelope" and settings.features == ("zc",),
+            "an envelope never crosses zero, so zc tells nothing; choose other --features",
+        ),
         (
             targets and (settings.reject or settings.vote_ms or settings.speed),
             "--reject, --vote and --speed are for gestures; steady targets with --smooth",
@@ -62,18 +69,30 @@ def _check_data(takes: Sequence[Take], settings: Settings) -> None:
             f"a rate of {first.rate_hz:g} Hz is outside {_RATES_HZ[0]} to {_RATES_HZ[1]} Hz; "
             "check --rate, or resample the recording"
         )
-    ahead_s = (settings.horizon_ms or 0) / 1000
-    usable_s = sum(max(0, len(take.emg) / take.rate_hz - ahead_s) for take in takes)
+    # A take teaches nothing before its first decision, nor within the horizon of its end.
+    step = max(1, round(settings.period_ms * first.rate_hz / 1000))
+    ahead = round((settings.horizon_ms or 0) * first.rate_hz / 1000)
+    usable = [take for take in takes if len(take.emg) >= step + ahead]
+    usable_s = sum(len(take.emg) - ahead for take in usable) / first.rate_hz
+    if usable_s < _SHORTEST_S and sum(len(t.emg) for t in takes) >= _SHORTEST_S * first.rate_hz:
+        longest_s = max(len(take.emg) for take in takes) / first.rate_hz
+        raise MyoedgeError(
+            f"unbroken stretches of at most {longest_s:.3g} s are too short to train on; give "
+            f"longer recordings{' or a shorter --horizon' if ahead else ', and check --rate'}"
+        )
     if usable_s < _SHORTEST_S:
         raise MyoedgeError(
             f"{usable_s:.2f} s of usable signal is too short to train on; record {_SHORTEST_S:g} s "
             "at the very least, and better half a minute"
         )
     for column, name in enumerate(first.target_names):
-        values = np.concatenate([t.targets[:, column] for t in takes if t.targets is not None])
+        values = np.concatenate(
+            [t.targets[ahead:, column] for t in usable if t.targets is not None]
+        )
         values = values[np.isfinite(values)]
         if len(values) < first.rate_hz:
-            raise MyoedgeError(f"target '{name}' has under 1 s of values; check --targets")
+            flags = "--targets and --horizon" if ahead else "--targets"
+            raise MyoedgeError(f"target '{name}' has under 1 s of values to learn; check {flags}")
         if np.ptp(values) == 0:
             raise MyoedgeError(
                 f"target '{name}' is constant, so there is nothing to learn; "
@@ -83,13 +102,41 @@ def _check_data(takes: Sequence[Take], settings: Settings) -> None:
             raise MyoedgeError(f"predict writes a column '{name}' of its own; rename that target")
 
 
+def _warn_of_signal(takes: Sequence[Take], signal: str) -> None:
+    """The wrong --signal still trains, but to a poor model."""
+    longest = max(takes, key=lambda take: len(take.emg))
+    found = signal_kind(longest.emg, longest.rate_hz)
+    if found != signal and np.ptp(longest.emg, axis=0).any():
+        looks = {"raw": "raw EMG", "envelope": "an envelope"}
+        warn(
+            f"{longest.source} looks like {looks[found]}, but is read as {looks[signal]}; "
+            f"if it is {looks[found]}, give --signal {found}"
+        )
+
+
+def _warn_of_faults(job: Job) -> None:
+    """A channel that is dead in only part of the recordings teaches the model a falsehood."""
+    program = job.builder.finish(job.status, job.status)
+    by_take = [run(program, counts, program.status)[1][0][:, 0] for counts in job.counts]
+    status = np.concatenate(by_take)
+    if (share := np.count_nonzero(status) / len(status)) > _TOLERATED_FAULTS:
+        worst = job.takes[int(np.argmax([np.count_nonzero(one) for one in by_take]))]
+        warn(
+            f"{faulty_channels(worst.emg_names, status)} is stuck or at a rail for {share:.0%} of "
+            f"the time, most of all in {worst.source}; leave out that channel or that recording"
+        )
+
+
 def start_job(
     takes: Sequence[Take], settings: Settings, progress: bool = False
 ) -> tuple[Kind, Job]:
     kind = check_task(settings, takes[0])
     _check_data(takes, settings)
+    _warn_of_signal(takes, settings.signal)
     band = kind.paper_band if settings.preset == "paper" else None
-    return kind, Job(takes, settings, band, kind.measured, progress)
+    job = Job(takes, settings, band, kind.measured, progress)
+    _warn_of_faults(job)
+    return kind, job
 
 
 def fit_takes(takes: Sequence[Take], settings: Settings, progress: bool = False) -> Model:

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _target_table(model: "Model", found: "Evaluation") -> str:
     rows = [["target", "CC", "RMSE", "NRMSE"]]
     for one in model.outputs:
-        if scores := found.scores.get(one.name):
+        if not one.labels and (scores := found.scores.get(one.name)):
             rmse = f"{number(scores['rmse'], '.4g')} {one.unit or ''}".rstrip()
             rows.append([one.name, number(scores["cc"]), rmse, number(scores["nrmse"])])
     return table(rows)
@@ -62,7 +62,10 @@ def _paragraphs(model: "Model", found: "Evaluation") -> Iterator[str]:
 
     faults = f", {found.faulty_decisions:,} with a fault" if found.faulty_decisions else ""
     yield f"{model.kind}, {found.decisions:,} decisions{faults}: {summary(found.scores)}"
-    yield _confusion_table(found.confusion) if found.confusion else _target_table(model, found)
+    if not model.outputs[0].labels:
+        yield _target_table(model, found)
+    if found.confusion:
+        yield _confusion_table(found.confusion)
     if found.steadiness:
         yield _steadiness_table(found)
     if found.mean_speed:
