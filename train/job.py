@@ -115,9 +115,9 @@ class Job:
         parts = []
         for name in self.settings.features or names:
             takes_log = log and name not in features.COUNTING
-            found = features.statistics(
-                self.builder, signal or self.signal, name, windows, takes_log
-            )
+            # An envelope never crosses zero, and hardly ever turns.
+            source = signal if signal and name not in features.COUNTING else self.signal
+            found = features.statistics(self.builder, source, name, windows, takes_log)
             parts.append(self.standardised(found, takes_log))
         return self.builder.join(parts, "features")
 

@@ -1,6 +1,7 @@
 """Columns of labels and cues, however a file spells them."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,6 +31,11 @@ def as_labels(values: NDArray[Any], unlabelled: str | None = None) -> NDArray[np
     else:
         words = [str(level) for level in levels]
     return np.array([word or unlabelled or "" for word in words], dtype=np.str_)[inverse]
+
+
+def count_labels(labels: NDArray[np.str_]) -> Counter[str]:
+    words, inverse = _distinct(labels)
+    return Counter(dict(zip(words.tolist(), np.bincount(inverse).tolist(), strict=True)))
 
 
 def as_cue(values: NDArray[Any], name: str) -> NDArray[np.float64]:

@@ -6,14 +6,13 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from ..export.errors import MyoedgeError, MyoedgeWarning, warn
+from ..export.errors import MyoedgeError, MyoedgeWarning
 from ..export.model import Model
 from ..export.proof import prove
 from . import metrics
 from .calibration.memory import with_memory
+from .cautions import warn_of_data
 from .channel_choice import choose_channels
-from .decisions import faulty_channels, run
-from .inspection import signal_kind
 from .job import Job
 from .kinds import Kind, find_kind
 from .recording import ReadOptions
@@ -22,7 +21,6 @@ from .takes import Columns, Source, Take, load_takes
 
 _SHORTEST_S = 2.0
 _RATES_HZ = (50, 20_000)
-_TOLERATED_FAULTS = 0.02  # of the decisions
 _RESERVED_NAMES = ("sample", "status")  # of the columns that `predict` adds
 
 
@@ -102,40 +100,14 @@ def _check_data(takes: Sequence[Take], settings: Settings) -> None:
             raise MyoedgeError(f"predict writes a column '{name}' of its own; rename that target")
 
 
-def _warn_of_signal(takes: Sequence[Take], signal: str) -> None:
-    """The wrong --signal still trains, but to a poor model."""
-    longest = max(takes, key=lambda take: len(take.emg))
-    found = signal_kind(longest.emg, longest.rate_hz)
-    if found != signal and np.ptp(longest.emg, axis=0).any():
-        looks = {"raw": "raw EMG", "envelope": "an envelope"}
-        warn(
-            f"{longest.source} looks like {looks[found]}, but is read as {looks[signal]}; "
-            f"if it is {looks[found]}, give --signal {found}"
-        )
-
-
-def _warn_of_faults(job: Job) -> None:
-    """A channel that is dead in only part of the recordings teaches the model a falsehood."""
-    program = job.builder.finish(job.status, job.status)
-    by_take = [run(program, counts, program.status)[1][0][:, 0] for counts in job.counts]
-    status = np.concatenate(by_take)
-    if (share := np.count_nonzero(status) / len(status)) > _TOLERATED_FAULTS:
-        worst = job.takes[int(np.argmax([np.count_nonzero(one) for one in by_take]))]
-        warn(
-            f"{faulty_channels(worst.emg_names, status)} is stuck or at a rail for {share:.0%} of "
-            f"the time, most of all in {worst.source}; leave out that channel or that recording"
-        )
-
-
 def start_job(
     takes: Sequence[Take], settings: Settings, progress: bool = False
 ) -> tuple[Kind, Job]:
     kind = check_task(settings, takes[0])
     _check_data(takes, settings)
-    _warn_of_signal(takes, settings.signal)
     band = kind.paper_band if settings.preset == "paper" else None
     job = Job(takes, settings, band, kind.measured, progress)
-    _warn_of_faults(job)
+    warn_of_data(job)
     return kind, job
 
 

@@ -37,6 +37,7 @@ from ._layers import (
 _RULES = 64  # at most
 _PROJECTED = 16
 _PAPER_WINDOW_MS = 100
+_PAPER_WINDOWS_MS = (50, 300)  # within these, the paper's window is as long as its horizon
 _ADD_BELOW = math.exp(-2)  # firing strength
 _OVERLAP = 2.0  # rules start this much wider than when they were added, and so blend
 _PRUNE_BELOW = 0.02  # a rule's share of the output at its best moments
@@ -207,7 +208,8 @@ def train_rules(job: Job, emg: Tensor, learnt: Mask) -> Rules:
 
 def fit(job: Job) -> Iterator[Model]:
     if is_paper(job):
-        emg = job.features(["rms", "iemg"], [_PAPER_WINDOW_MS], log=False, signal=envelope(job))
+        window_ms = float(np.clip(job.settings.horizon_ms or _PAPER_WINDOW_MS, *_PAPER_WINDOWS_MS))
+        emg = job.features(["rms", "iemg"], [window_ms], log=False, signal=envelope(job))
     else:
         emg = log_amplitudes(job)
     job.builder.end_front_end()

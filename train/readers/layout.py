@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from ...export.errors import MyoedgeError
@@ -146,13 +146,22 @@ def filled_width(row: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)
 
 
+def is_remark(line: str, row: Sequence[str], kinds: Sequence[Kind]) -> bool:
+    """A comment, and not a row whose first cell is a label such as #2."""
+    return is_comment(line) and not (
+        kinds[0] == "word"
+        and len(row) == len(kinds)
+        and all(cells.kind(x) == y for x, y in zip(row, kinds, strict=True) if y == "number")
+    )
+
+
 def _first_data_line(text: Text, delimiter: str, kinds: list[Kind], least_width: int) -> int:
     """Where data starts: after the last heading that comes before a steady run of rows."""
     valued = [index for index, kind in enumerate(kinds) if kind in ("number", "stamp")]
     start, run = None, 0
     for index, line in enumerate(text.head):
         row = cells.split(line, delimiter)
-        if is_comment(line) or not filled_width(row):
+        if is_remark(line, row, kinds) or not filled_width(row):
             continue
         found = [cells.kind(row[column]) for column in valued if column < len(row)]
         words, numbers = found.count("word"), found.count("number")

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ...export.errors import MyoedgeError, warn
 from . import bulk, cells, limits
-from .layout import Layout, filled_width
+from .layout import Layout, filled_width, is_remark
 from .text import Text, is_comment, tidy
 
 _FEW_LINES = 200
@@ -150,7 +150,7 @@ class Parser:
         rows, places, ragged, hollow = [], [], [], []
         for place, line in enumerate(lines):
             row = cells.split(line, layout.delimiter)
-            if is_comment(line):
+            if is_remark(line, row, layout.kinds):
                 continue
             if not "".join(row).strip(" \t\0\x1a\xa0"):
                 if len(row) > 1:

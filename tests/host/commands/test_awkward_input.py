@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 import trained
 from edits import as_csv, column, with_columns
+from myoedge.export import ops
 from myoedge.export.errors import MyoedgeError, MyoedgeWarning
 from myoedge.export.myo_file import save_model
 from myoedge.host.cli import main
 from myoedge.train.decisions import faulty_channels
 from myoedge.train.evaluation import evaluate
+from myoedge.train.kinds import find_kind
+from myoedge.train.models._layers import envelope
 from myoedge.train.prediction import predict
 from myoedge.train.readers import read_recording
 from myoedge.train.recording import Channel, ReadOptions, Recording
@@ -126,3 +129,33 @@ def test_a_run_of_rows_without_values_is_reported(tmp_path):
     )
     with pytest.warns(MyoedgeWarning, match="20 rows of empty cells, the first on line 102"):
         assert len(read_recording(path).channels[0].values) == 300
+
+
+def test_a_label_that_starts_like_a_comment_keeps_its_rows(tmp_path):
+    labels = ["#1"] * 30 + ["rest"] * 200 + ["#2"] * 70
+    rows = [f"{label},{number},{number % 7}" for number, label in enumerate(labels)]
+    path = tmp_path / "a.csv"
+    path.write_text("\n".join(["label,a,b", *rows[:99], "# a pause, 2, then on", *rows[99:], ""]))
+    assert column(read_recording(path), "label").tolist() == labels
+
+
+@pytest.mark.parametrize(
+    ("rows", "label", "words"),
+    [(slice(9, 10), "fost", "fost last under 0.1 s"), (slice(0, 1000), "", "--unlabelled rest")],
+)
+def test_slips_and_missing_labels_are_pointed_out(rows, label, words):
+    recording = simulate_gestures(6, 500, 4)
+    column(recording, "label")[rows] = label
+    with pytest.warns(MyoedgeWarning, match=words):
+        started([recording], Columns(("emg*",), label="label"), kind="lda")
+
+
+def test_counting_features_pass_by_an_envelope():
+    job = started([knee()], features=("zc", "ssc"))
+    assert job.values_of(job.features([], [100], signal=envelope(job))).std(axis=0).min() > 0.9
+
+
+def test_the_paper_window_of_rfnn_is_its_horizon():
+    job = started([knee()], kind="rfnn", preset="paper", horizon_ms=200)
+    find_kind("rfnn").fit(job)
+    assert {op.steps for op in job.builder.ops if isinstance(op, ops.Window)} == {10}
