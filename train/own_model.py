@@ -15,6 +15,7 @@ from ..export.model import Model
 from ..export.ops import View
 from ..export.proof import prove
 from . import heads
+from .calibration.memory import with_memory
 from .job import Job
 from .recording import ReadOptions
 from .settings import Settings
@@ -179,4 +180,4 @@ def lower_torch_model(module: nn.Module, features: FeatureSet) -> Model:
     head = heads.regressor if job.takes[0].labels is None else heads.classifier
     model = head(job, outputs, notes={"settings": asdict(job.settings), "float_gap": gap})
     prove(model.program)
-    return model
+    return with_memory(model, job.takes)

@@ -1,6 +1,5 @@
 import struct
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ from myoedge.firmware_py import layout
 from programs import hard_counts, random_model
 
 DATA = myo_file.encode(random_model(0))
-VERSIONS = Path(__file__).with_name("format_versions")
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -29,13 +27,6 @@ def test_a_model_comes_back_whole(seed, tmp_path):
     )
     assert np.array_equal(loaded.arrays["means"], arrays["means"])
     assert myo_file.encode(loaded) == (tmp_path / "a.myo").read_bytes()
-
-
-@pytest.mark.parametrize("version", range(1, layout.FORMAT_VERSION + 1))
-def test_a_file_of_each_format_version_opens_and_passes_its_own_test(version):
-    # Loading replays the stored input against the stored results.
-    model = myo_file.load_model(VERSIONS / f"{version}.myo")
-    assert {op.kernel for op in model.program.ops} >= set(layout.OPS[:22])
 
 
 def test_any_changed_byte_and_any_cut_is_refused():

@@ -2,12 +2,14 @@ import re
 import runpy
 import sys
 import warnings
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
+from myoedge import calibrate
 from myoedge.export.errors import MyoedgeError, MyoedgeWarning
 from myoedge.export.myo_file import encode, load_model
 from myoedge.train.own_model import extract_features, lower_torch_model
@@ -224,3 +226,17 @@ def test_the_example_runs(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(EXAMPLE), run_name="__main__")
     assert load_model(tmp_path / "own.myo").notes["float_gap"] < 0.03
     assert float(re.search(r"([\d.]+) degrees", capsys.readouterr().out)[1]) < 6
+
+
+def test_calibration_undoes_a_turn_of_a_users_own_model():
+    training = extract_features([simulate_knee(20, 500, 4)], Columns(("emg*",), ("knee",)))
+    x, y = training.inputs[0][0].T, training.truth[0][0].T
+    module = nn.Conv1d(x.shape[1], 1, 1, bias=False)
+    module.weight.data = torch.linalg.lstsq(x, y.float()).solution.T[..., None]
+    clip = simulate_knee(12, 500, 4, seed=1)
+    *emg, knee = clip.channels
+    turned = [replace(one, values=emg[n - 1].values) for n, one in enumerate(emg)]
+    model = lower_torch_model(module, training)
+    found = calibrate(model, [replace(clip, channels=(*turned, knee))]).findings
+    assert found.turn == pytest.approx(1, abs=0.2)
+    assert found.before["knee"]["nrmse"] > 2 * found.after["knee"]["nrmse"]

@@ -43,7 +43,7 @@ def band_model(**settings):
     return train_model([band(0, seconds=24)], LABELLED, Settings(kind="lda", **settings))
 
 
-@pytest.mark.parametrize("name", [name for name in trained.NAMES if name != "wknn-paper"])
+@pytest.mark.parametrize("name", trained.NAMES)
 def test_every_kind_recovers_from_a_turn_and_new_gains(name):
     old, later = trained.model(name), trained.recording(name, 2)
     before = encode(old)
@@ -51,7 +51,9 @@ def test_every_kind_recovers_from_a_turn_and_new_gains(name):
     new, found = decode(encode(done.model)), done.findings
     assert (found.turn, found.upside_down, found.changes[:2]) == (1, False, ["turn", "gains"])
     assert list(found.gains.values()) == pytest.approx(GAINS, rel=0.4)
-    assert error(new, redonned(later, 1, GAINS)) < error(old, later) + 0.02
+    # The clip's firmer effort passes for gain, which a distance between plain amplitudes feels.
+    slack = 0.08 if name == "wknn-paper" else 0.02
+    assert error(new, redonned(later, 1, GAINS)) < error(old, later) + slack
     assert [one.name for one in new.inputs] == [one.name for one in old.inputs]
     assert encode(old) == before
 

@@ -1,0 +1,34 @@
+"""A small file of each format version, which must open for ever. Add files; never change one."""
+
+from pathlib import Path
+
+import myoedge
+import pytest
+from myoedge.firmware_py import layout
+
+RELEASED = Path(__file__).with_name("released")
+
+
+@pytest.mark.parametrize("version", range(1, layout.FORMAT_VERSION + 1))
+def test_every_op_computes_what_it_did(version):
+    # Loading replays the file's stored input against its stored results.
+    model = myoedge.load_model(RELEASED / f"every-op-{version}.myo")
+    assert {op.kernel for op in model.program.ops} >= set(layout.OPS[:22])
+    assert myoedge.verify(model, None, myoedge.open_target("cortex-m0")).mismatches == 0
+
+
+def test_a_trained_model_reads_a_recording_and_can_be_calibrated():
+    model, recording = myoedge.load_model(RELEASED / "model-1.myo"), RELEASED / "recording-1.csv"
+    channels = {one.name: one for one in myoedge.read_recording(recording).channels}
+    assert (channels["emg2"].rate_hz, channels["emg2"].unit) == (200, "mV")
+    assert set(channels["label"].values) == set(model.outputs[0].labels) == {"rest", "fist", "open"}
+    assert myoedge.evaluate(model, [recording]).scores["label"]["accuracy"] > 0.8
+    assert myoedge.calibrate(model, [recording]).findings.turn == 0
+
+
+def test_a_wiring_file_flashes():
+    model = myoedge.load_model(RELEASED / "model-1.myo")
+    with myoedge.Simulator(realtime=False) as sim:
+        myoedge.flash(model, myoedge.load_wiring(RELEASED / "wiring-1.toml"), sim)
+        with myoedge.connect(sim) as board:
+            assert len(next(iter(board.steps())).levels) == 1
