@@ -7,11 +7,11 @@ from typing import Any
 
 import joblib
 import numpy as np
-from tqdm import tqdm
 
 from ..export.errors import MyoedgeError, MyoedgeWarning, warn
 from ..export.model import Model
 from ..export.ops import Integers
+from ..export.progress import progress_bar
 from ..train import folds as splitting
 from ..train import metrics
 from ..train.recording import ReadOptions
@@ -207,7 +207,7 @@ def compare(
     ]
     jobs = min(len(tasks), jobs or min(joblib.cpu_count(), _MOST_JOBS))
     running = _on_cluster(tasks, scheduler) if scheduler else _through_joblib(tasks, jobs)
-    trials = list(tqdm(running, "Comparing", len(tasks), leave=False, disable=not progress))
+    trials = list(progress_bar("Comparing", running, shown=progress, total=len(tasks)))
     for message in dict.fromkeys(message for trial in trials for message in trial.warned):
         warn(message)
     found = [_candidate(one, trials[n * count :][:count]) for n, one in enumerate(candidates)]

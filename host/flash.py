@@ -3,12 +3,11 @@
 import json
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-from tqdm import tqdm
+from typing import TYPE_CHECKING
 
 from ..export.errors import MyoedgeError, warn
 from ..export.model import Model
+from ..export.progress import progress_bar
 from ..firmware_py import boot
 from . import board_files, capacity
 from .board_config import Config, board_config
@@ -148,8 +147,9 @@ class _Installer:
         # The manifest goes first: from then on the board will not start this folder.
         self.disk.remove(*sorted(stale, key=lambda path: not path.endswith(boot.MANIFEST)))
         self.disk.make_folders(list(fresh))
-        options: dict[str, Any] = {"unit": "B", "unit_scale": True, "leave": False}
-        with tqdm(desc="copying", total=sum(sizes), disable=not progress, **options) as bar:
+        with progress_bar(
+            "Copying", shown=progress, total=sum(sizes), unit="B", unit_scale=True
+        ) as bar:
             for path, data in fresh.items():
                 self.disk.write(path, data, bar.update)
         return sum(sizes)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from ..export import image, ops
 from ..export.errors import MyoedgeError
@@ -14,6 +13,7 @@ from ..export.model import Model
 from ..export.myo_file import probe_counts
 from ..export.ops import INPUT, Integers
 from ..export.program import Program
+from ..export.progress import progress_bar
 from ..export.reference import Reference
 from ..train.decisions import input_counts
 from ..train.prediction import takes_for
@@ -109,7 +109,7 @@ def verify_counts(
         )
     decisions, mismatches, first = 0, 0, None
     latency_ms, deadline_ms = list[float](), model.period_ms
-    for stream in tqdm(streams, f"verifying on {target.name}", leave=False, disable=not progress):
+    for stream in progress_bar(f"Verifying on {target.name}", streams, shown=progress):
         counts = stream[: len(stream) // program.frames * program.frames]
         expected, made = expected_replay(program, counts)
         found = target.replay(running, counts)

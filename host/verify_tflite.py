@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy.special import softmax
-from tqdm import tqdm
 
 from ..export.errors import MyoedgeError
 from ..export.model import Model
+from ..export.progress import progress_bar
 from ..export.tflite_network import ONE, find_network
 from ..train import metrics
 from ..train.decisions import Decisions, decide, input_counts
@@ -139,7 +139,7 @@ def verify_tflite(
     on_target = _with_changed_bias(model) if change_weight else None
     runs = [
         target.run(model, input_counts(model.inputs, take), on_target)
-        for take in tqdm(takes, f"verifying on {target.name}", leave=False, disable=not progress)
+        for take in progress_bar(f"Verifying on {target.name}", takes, shown=progress)
     ]
     right = [decide(model, take) for take in takes]
     found = [replace(made, counts=r.replay.outputs) for made, r in zip(right, runs, strict=True)]

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
-from tqdm import tqdm
 
 from ..export.errors import MyoedgeError
+from ..export.progress import progress_bar
 from .features import FEATURE_BITS
 from .job import Job
 from .metrics import regression_scores
@@ -94,7 +94,7 @@ def _rank(job: Job, count: int) -> list[tuple[int, float]]:
     judge, owners = (_target_judge if job.takes[0].target_names else _label_judge)(job)
     left, live = list(range(job.signal.rows)), job.live_channels
     ranked: list[tuple[int, float]] = []
-    for _ in tqdm(range(count), "Choosing channels", leave=False, disable=not job.progress):
+    for _ in progress_bar("Choosing channels", range(count), shown=job.progress):
         taken = np.isin(owners, [channel for channel, _ in ranked])
         tried = {channel: judge(np.flatnonzero(taken | (owners == channel))) for channel in left}
         *_, best = max((live[channel], tried[channel][1], channel) for channel in left)

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tqdm import tqdm
-
 from ...export.errors import MyoedgeError, MyoedgeWarning, warn
 from ...export.model import Model
 from ...export.myo_file import probe_counts
 from ...export.ops import Integers
+from ...export.progress import progress_bar
 from ...train import metrics
 from ...train.decisions import Decisions, decide, input_counts
 from ...train.evaluation import Evaluation, evaluate
@@ -122,15 +121,15 @@ def _examine(
     progress: bool,
 ) -> Findings:
     names = list(dict.fromkeys(targets or USUAL_TARGETS))
-    with tqdm(desc="scoring", total=len(names) + 2, leave=False, disable=not progress) as bar:
+    with progress_bar("Scoring", shown=progress, total=len(names) + 2) as bar:
         runs, evaluation = _scored(model, sources, options) if sources else ([], None)
         streams, checks = _streams(model, runs), []
         for name in names:
             bar.update()
-            bar.set_description(f"verifying on {name}")
+            bar.set_description(f"Verifying on {name}", refresh=False)
             checks.append(_check(model, streams, name, bool(targets)))
         bar.update()
-        bar.set_description("counting cycles")
+        bar.set_description("Counting cycles", refresh=False)
         costs = board_costs(model)
     steps = sum(len(counts) // model.program.frames for counts in streams)
     return Findings(runs, evaluation, steps, checks, costs)

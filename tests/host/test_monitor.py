@@ -149,11 +149,11 @@ def test_a_silent_converter_is_told_from_a_lost_board():
     )
     with Simulator() as simulator, start_monitor(simulator, wiring=wiring, port=0) as monitor:
         links = (news["link"] for news in events(monitor))
-        next(link for link in links if link["state"] == "live")
+        assert any(link["state"] == "live" for link in links)
         simulator.call("plug_converter", False)
-        next(link for link in links if "Check its converter" in link.get("message", ""))
+        assert any("Check its converter" in link.get("message", "") for link in links)
         simulator.call("plug_converter", True)
-        next(link for link in links if link["state"] == "live")
+        assert any(link["state"] == "live" for link in links)
 
 
 @needs_chromium

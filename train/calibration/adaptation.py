@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
-from tqdm import tqdm
 
 from ...export.errors import MyoedgeError, warn
 from ...export.model import Model
+from ...export.progress import progress_bar
 from ...export.proof import prove
 from .. import metrics
 from ..prediction import takes_for
@@ -162,7 +162,7 @@ def calibrate(
     """
     memory = Memory.of(model)
     takes = usable_clips(model, takes_for(model, sources, options, with_truth=True))
-    with tqdm(desc="Calibrating", total=3, unit="stage", leave=False, disable=not progress) as bar:
+    with progress_bar("Calibrating", shown=progress, total=3, unit="stage") as bar:
         search, has_learnt = _Search(model, memory, takes), False
         undone = search.best_placed()
         best = undone if search.is_worth_it(undone) else search.old

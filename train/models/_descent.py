@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.utils import clip_grad_norm_, parameters_to_vector, vector_to_parameters
-from tqdm import tqdm
 
 from ...export.errors import MyoedgeError
 from ...export.model import Model
+from ...export.progress import progress_bar
 from ..job import Job, Mask
 from ..network_training import repeatable
 
@@ -66,8 +66,8 @@ def descend(
     first_averaged = int(updates * (1 - _AVERAGED))
     total = torch.zeros_like(parameters_to_vector(everything))
     network.train()
-    bar = tqdm(
-        islice(losses, updates), job.settings.kind, updates, leave=False, disable=not job.progress
+    bar = progress_bar(
+        f"Training {job.settings.kind}", islice(losses, updates), shown=job.progress, total=updates
     )
     for update, loss in enumerate(bar):
         for group in optimiser.param_groups:

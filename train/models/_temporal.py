@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from ...export.model import Model
 from ...export.ops import Integers, View
+from ...export.progress import progress_bar
 from .. import heads
 from ..job import Job
 from ..network import Layer, Network, undilated
@@ -112,13 +112,12 @@ def fit_networks(job: Job, plan: Plan) -> Iterator[Network]:
         margin = _OUTPUT_MARGIN * (high - low)
         network.output_range = low - margin, high + margin
     unseen = replace(examples, weights=examples.weights * ~job.held_out)
-    with tqdm(
-        desc=f"Training {job.settings.kind}",
+    with progress_bar(
+        f"Training {job.settings.kind}",
         total=plan.recipe.steps + (plan.polish.steps if plan.polish else 0),
         unit="step",
-        leave=False,
         mininterval=0.5,
-        disable=not job.progress,
+        shown=job.progress,
     ) as bar:
 
         def train(network: Network, recipe: Recipe, is_first: bool) -> Network:

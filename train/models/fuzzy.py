@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
-from tqdm import tqdm
 
 from ...export import ops
 from ...export.model import Model
 from ...export.ops import LOG_BITS, CombineKind, CurveKind, Integers, View
 from ...export.program import Builder
+from ...export.progress import progress_bar
 from .. import heads
 from ..features import FEATURE_BITS
 from ..job import Job
@@ -139,7 +139,7 @@ def _tuned(
         else:
             rule[:] = usable[rng.integers(len(usable))], rng.integers(_THRESHOLDS), rng.integers(2)
 
-    generations = tqdm(range(_GENERATIONS), "Tuning rules", leave=False, disable=not job.progress)
+    generations = progress_bar("Tuning rules", range(_GENERATIONS), shown=job.progress)
     return evolve(rules, fitness, mutate, generations, np.random.default_rng(job.settings.seed))
 
 
