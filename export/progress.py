@@ -12,4 +12,4 @@ def progress_bar(
     title: str, items: Iterable[Any] | None = None, *, shown: bool, **options: Any
 ) -> Any:
     """A `tqdm` that clears its line when it ends."""
-    return tqdm(items, title, leave=False, delay=_DELAY_S, disable=not shown, **options)
+    return tqdm(items, title, leave=False, disable=not shown, **{"delay": _DELAY_S} | options)

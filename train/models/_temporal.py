@@ -117,6 +117,7 @@ def fit_networks(job: Job, plan: Plan) -> Iterator[Network]:
         total=plan.recipe.steps + (plan.polish.steps if plan.polish else 0),
         unit="step",
         mininterval=0.5,
+        delay=0,  # the input has passed every check by now
         shown=job.progress,
     ) as bar:
 
