@@ -1,6 +1,7 @@
 """A program as the kernels see it: records and tables in one array of words, and the weights."""
 
 import math
+import zlib
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..firmware_py.layout import TILE_COLUMNS, TILE_ROWS, WEIGHT_OFFSET
 from . import ops
 from .ops import INPUT, Integers, View
 from .program import Program
-from .reference import Values
+from .reference import Reference, Values
 
 _VIEW_WORDS, _TABLE_WORDS = 5, 3
 
@@ -197,3 +198,14 @@ def value_words(program: Program, values: Values) -> Any:
     for source, span in spans.items():
         words[:, span] = values[source]
     return words
+
+
+def run_with_checksums(
+    program: Program, counts: Integers, *views: View
+) -> tuple[Integers, Integers]:
+    """From the reference, for each step: the views' elements in a row, and the value words' CRC."""
+    rows, checksums = list[Integers](), list[int]()
+    for values in Reference(program).trace(counts):
+        rows.append(np.hstack([values[view.source][:, view.cells.ravel()] for view in views]))
+        checksums += map(zlib.crc32, value_words(program, values))
+    return np.vstack(rows), np.array(checksums, np.int64)

@@ -18,7 +18,6 @@ from .model import Input, Model, Output
 from .ops import Integers
 from .program import Program
 from .proof import prove
-from .reference import Reference
 
 _TEST_STEPS = 8
 _PREFIX_BYTES = struct.calcsize(layout.PREFIX)
@@ -37,17 +36,10 @@ def probe_counts(program: Program, steps: int, seed: int = 0) -> Integers:
     return counts
 
 
-def step_checksums(program: Program, counts: Integers) -> Integers:
-    """For each step, the CRC-32 of the input and of every op's result."""
-    chunks = (image.value_words(program, values) for values in Reference(program).trace(counts))
-    return np.array([zlib.crc32(step) for chunk in chunks for step in chunk], np.int64)
-
-
 def _test_rows(program: Program, counts: Integers) -> Any:
     """A row per step: the input, the output and the checksum."""
-    outputs, _ = Reference(program).run(counts)
-    checksums = step_checksums(program, counts)[:, None]
-    return np.hstack([counts.reshape(len(outputs), -1), outputs, checksums]).astype("<i4")
+    outputs, checksums = image.run_with_checksums(program, counts, program.output)
+    return np.column_stack([counts.reshape(len(outputs), -1), outputs, checksums]).astype("<i4")
 
 
 def _self_test(program: Program) -> tuple[int, bytes]:

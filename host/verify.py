@@ -1,6 +1,5 @@
 """Comparing a target with the reference, integer for integer."""
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -59,13 +58,10 @@ class Verification:
 def expected_replay(program: Program, counts: Integers) -> tuple[Replay, int]:
     """What a target must give, and how many of the steps are decisions."""
     views = [program.output, program.status] + ([program.delay] if program.delay else [])
-    columns, checksums = list[Integers](), list[int]()
-    for values in Reference(program).trace(counts):
-        columns.append(np.hstack([values[view.source][:, view.cells.ravel()] for view in views]))
-        checksums += map(zlib.crc32, image.value_words(program, values))
-    rows, width = np.vstack(columns), program.output.size
+    rows, checksums = image.run_with_checksums(program, counts, *views)
+    width = program.output.size
     decisions = int((rows[:, -1] >= 0).sum()) if program.delay else len(rows)
-    return Replay(rows[:, :width], rows[:, width], np.array(checksums, np.int64)), decisions
+    return Replay(rows[:, :width], rows[:, width], checksums), decisions
 
 
 def _locate(program: Program, counts: Integers, found: Integers) -> Mismatch | None:
