@@ -4,7 +4,6 @@ import base64
 import json
 import struct
 import zlib
-from array import array
 from collections.abc import Callable
 from pathlib import PurePosixPath
 
@@ -12,8 +11,8 @@ from ..export import image
 from ..export.errors import MyoedgeError
 from ..export.model import Model
 from ..export.myo_file import encode_for_board
-from ..firmware_py import layout, tiers
-from . import firmware
+from ..firmware_py import layout
+from . import firmware, footprint
 from .board_config import Config
 from .repl import Repl
 
@@ -71,18 +70,11 @@ def own_files(config: Config, model: Model | None, callback: str | None) -> File
 
 def _kernel_modules(model: Model | None, kernels: str) -> set[str]:
     """Those that a board imports: to pick its tier, for this model, and for the controller."""
-    modules = {"viper_io"}
-
-    def find(module: str, name: str) -> type[int]:
-        modules.add(module)
-        return int
-
-    if model:
-        linked, is_thumb = image.link(model.program), kernels == "armv6m"
-        modules.add("thumb_run" if is_thumb else "viper_signal")
-        words, tier = array("i", linked.words), "thumb" if is_thumb else "viper"
-        tiers.plan(words, linked.header["record_words"], 0, tier, find)
-    return modules
+    if not model:
+        return {"viper_io"}
+    tier, probe = ("thumb", "thumb_run") if kernels == "armv6m" else ("viper", "viper_signal")
+    _, modules = footprint.planned(image.link(model.program), tier)
+    return {"viper_io", probe, *modules}
 
 
 def runtime_for(config: Config, model: Model | None, kernels: str) -> Files:

@@ -43,17 +43,23 @@ def by_op(program: Program) -> list[dict[str, Any]]:
     return entries
 
 
-def ram_bytes(model: Model, tier: str = "thumb") -> int:
-    """The heap that a loaded `Decoder` holds, with the modules that it imports."""
-    linked = image.link(model.program)
-    words, record_words = array("i", linked.words), linked.header["record_words"]
+def planned(linked: image.Image, tier: str) -> tuple[int, set[str]]:
+    """The calls that a step takes in that tier, and the modules of kernels that they need."""
     modules = set()
 
     def find(module: str, name: str) -> type[int]:
         modules.add(module)
         return int
 
-    calls = len(tiers.plan(words, record_words, 0, tier, find))
+    plan = tiers.plan(array("i", linked.words), linked.header["record_words"], 0, tier, find)
+    return len(plan), modules
+
+
+def ram_bytes(model: Model, tier: str = "thumb") -> int:
+    """The heap that a loaded `Decoder` holds, with the modules that it imports."""
+    linked = image.link(model.program)
+    words, record_words = array("i", linked.words), linked.header["record_words"]
+    calls, modules = planned(linked, tier)
     code = sum(len(firmware.compile_kernels(one, "armv6m")) + _MODULE_BYTES for one in modules)
     scratch_words = tiers.scratch_words(words, record_words) if tier == "dsp" else 0
     return (
