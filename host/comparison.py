@@ -1,6 +1,5 @@
 """Cross-validating several decoders on the same folds, beside what each costs on a Pico."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import joblib
 import numpy as np
 
-from ..export.errors import MyoedgeError, MyoedgeWarning, warn
+from ..export.errors import MyoedgeError, warn, warnings_collected, warnings_muted
 from ..export.model import Model
 from ..export.ops import Integers
 from ..export.progress import progress_bar
@@ -59,8 +58,7 @@ class _Trial:
 
 def _trial(takes: list[Take], folds: list[Integers], fold: int, settings: Settings) -> _Trial:
     """One job. It hands back its warnings, since it may run on another machine."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", MyoedgeWarning)
+    with warnings_collected() as warned:
         try:
             learnt = splitting.without_fold(takes, folds, fold)
             if not learnt:
@@ -68,7 +66,6 @@ def _trial(takes: list[Take], folds: list[Integers], fold: int, settings: Settin
             model = fit_takes(learnt, settings)
         except MyoedgeError as error:
             return _Trial({}, None, [], f"without fold {fold + 1}, {error}")
-    warned = [str(one.message) for one in caught if one.category is MyoedgeWarning]
     tested = [number for number, places in enumerate(folds) if fold in places]
     pairs = metrics.true_and_decoded(
         model, [takes[n] for n in tested], [folds[n] == fold for n in tested]
@@ -145,8 +142,7 @@ def _load_with_repetitions(
     if repetition in (*takes[0].emg_names, *takes[0].target_names):
         raise MyoedgeError(f"--emg or --targets also takes in '{repetition}'; narrow the pattern")
     same = replace(columns, emg=takes[0].emg_names, targets=takes[0].target_names, label=repetition)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MyoedgeWarning)  # the first reading has given them
+    with warnings_muted():  # the first reading has given them
         return takes, load_takes(sources, same, options)
 
 

@@ -1,11 +1,10 @@
 """Training the most accurate size of a model that a board can hold and run in time."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..export.errors import MyoedgeError, MyoedgeWarning
+from ..export.errors import MyoedgeError, warnings_muted
 from ..export.model import Model
 from ..train import metrics
 from ..train.recording import ReadOptions
@@ -55,9 +54,7 @@ class _Search:
 
     def attempt(self, size: float) -> _Trial:
         size = max(_SMALLEST, math.floor(100 * size) / 100)
-        with warnings.catch_warnings():
-            if self.trials:  # the first has given them
-                warnings.simplefilter("ignore", MyoedgeWarning)
+        with warnings_muted(bool(self.trials)):  # the first has given them
             model = fit_takes(self.takes, replace(self.settings, size=size), self.show)
         profile, time_ms = self.profile, None
         config = board_config(profile, None, model)

@@ -1,12 +1,11 @@
 """From recordings to a validated model."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from ..export.errors import MyoedgeError, MyoedgeWarning
+from ..export.errors import MyoedgeError, warnings_muted
 from ..export.model import Model
 from ..export.proof import prove
 from . import metrics
@@ -117,8 +116,7 @@ def fit_takes(takes: Sequence[Take], settings: Settings, progress: bool = False)
     recorded = takes
     if settings.channels:
         takes, ranking = choose_channels(job, settings.channels)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MyoedgeWarning)  # the first job has given them
+        with warnings_muted():  # the first job has given them
             kind, job = start_job(takes, settings, progress)
     fitted = kind.fit(job)
     model = next(fitted)

@@ -1,11 +1,10 @@
 """Running a model, to find out all that its report shows."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...export.errors import MyoedgeError, MyoedgeWarning, warn
+from ...export.errors import MyoedgeError, warn, warnings_collected
 from ...export.model import Model
 from ...export.myo_file import probe_counts
 from ...export.ops import Integers
@@ -148,10 +147,8 @@ def examine(
             "a report shows exact comparisons, and tflite has a tolerance; "
             "use 'myoedge verify --target tflite'"
         )
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", MyoedgeWarning)
+    with warnings_collected() as messages:
         found = _examine(model, sources, options or ReadOptions(), targets, progress)
-    messages = [str(one.message) for one in caught if one.category is MyoedgeWarning]
     found = replace(found, warnings=list(dict.fromkeys(messages)))
     for message in found.warnings:
         warn(message)
